@@ -23,7 +23,7 @@ def allocate(name, *options):
     """The checked plan, and the peak memory in MB."""
     floor = FLOORS / f"{name}.json"
     with tempfile.NamedTemporaryFile() as output:
-        command = [sys.executable, "-m", "adapters.cli", "allocate", floor, "--json", *map(str, options)]
+        command = [sys.executable, "-m", "twin_adapters.cli", "allocate", floor, "--json", *map(str, options)]
         with subprocess.Popen(command, stdout=output) as process:
             usage = os.wait4(process.pid, 0)[2]
         subprocess.check_output([sys.executable, SHARED / "tools/check_plan.py", floor, output.name])

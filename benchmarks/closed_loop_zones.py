@@ -2,9 +2,9 @@
 
 from collections import deque
 
-from adapters.emulator.emulation import Emulation
-from adapters.testing import Scenario
 from twin.site import Site
+from twin_adapters.emulator.emulation import Emulation
+from twin_adapters.testing import Scenario
 
 HOUR = 3600.0
 _STATIONS = ["a", "b", "c", "d"]

@@ -16,8 +16,6 @@ from statistics import median
 import numpy as np
 import simpy
 
-from adapters.files.site_file import load_site
-from adapters.replay.backtest import replay
 from benchmarks.ingest import BareClient, rival_rate
 from benchmarks.load import SORTER_SITE, verdict
 from tests.support.servers import Mosquitto
@@ -26,6 +24,8 @@ from tests.support.streams import emulated, messages
 from twin.engine import ZoneTwin
 from twin.forecasting.rollouts import HORIZONS
 from twin.site import Site
+from twin_adapters.files.site_file import load_site
+from twin_adapters.replay.backtest import replay
 
 LOGS = SHARED / "data/logs"
 TARGETS = {

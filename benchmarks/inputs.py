@@ -17,7 +17,6 @@ from itertools import islice
 from pathlib import Path
 from statistics import median
 
-from adapters.decoding.decoder import Decoder
 from benchmarks.load import SORTER_SITE, daemon_rate, verdict, wait_for_models
 from tests.support.command import TWIN
 from tests.support.servers import Daemon, Mosquitto
@@ -25,6 +24,7 @@ from tests.support.streams import emulated, messages, write_site
 from twin.events import EVENT_TYPES
 from twin.instants import format_instant
 from twin.site import Site
+from twin_adapters.decoding.decoder import Decoder
 
 CODES = {
     name: name.partition(".")[2].upper()

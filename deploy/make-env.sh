@@ -12,7 +12,7 @@ umask 077
     echo "$name=$(od -An -N24 -tx1 /dev/urandom | tr -d ' \n')"
   done
   echo "# For a real floor, name your own site file and remove the emulator's line."
-  echo "SITE_FILE=../adapters/emulator/demo.toml"
+  echo "SITE_FILE=../adapters/twin_adapters/emulator/demo.toml"
   echo "COMPOSE_PROFILES=emulator"
 } >"$target"
 echo "Wrote $target" >&2

@@ -8,10 +8,10 @@ import sys
 
 import pytest
 
-from adapters.cli.allocate.progress import Watch
 from tests.allocation.floors import checked_cost
 from tests.support.command import twin, twin_in_process
 from tests.support.shared import ROOT, shared
+from twin_adapters.cli.allocate.progress import Watch
 
 FLOOR = json.loads((ROOT / "examples/floor.json").read_text())
 FEW = FLOOR | {"orders": FLOOR["orders"][:4]}

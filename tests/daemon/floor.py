@@ -6,16 +6,16 @@ from dataclasses import asdict
 
 from sqlalchemy import text
 
-from adapters.daemon.daemon import Daemon
-from adapters.daemon.live_board import LiveBoard
-from adapters.daemon.options import Options
-from adapters.daemon.workers import Workers
-from adapters.mqtt.broker import Broker
-from adapters.sql.database import Database
-from adapters.sql.retention import Retention
 from tests.support.faults import SITE as _PLANNED
 from tests.support.servers import wait_until
 from twin.site import Site
+from twin_adapters.daemon.daemon import Daemon
+from twin_adapters.daemon.live_board import LiveBoard
+from twin_adapters.daemon.options import Options
+from twin_adapters.daemon.workers import Workers
+from twin_adapters.mqtt.broker import Broker
+from twin_adapters.sql.database import Database
+from twin_adapters.sql.retention import Retention
 
 SITE = _PLANNED | {"settings": {"reorder_seconds": 0.1}}
 TOPIC = "warehouse/dc1/line/order"

@@ -2,10 +2,10 @@ import json
 
 import pytest
 
-from adapters.prometheus.scrape import scrape
 from tests.daemon.floor import SITE, START, TOPIC, created, query, running
 from tests.support.servers import Mosquitto
 from twin import limits
+from twin_adapters.prometheus.scrape import scrape
 
 BOTH_PROTOCOLS = pytest.mark.parametrize("version", ["5", "3.1.1"])
 

@@ -10,14 +10,14 @@ from contextlib import closing
 
 import pytest
 
-from adapters.emulator.emulation import Emulation
-from adapters.emulator.history import read_history
-from adapters.files.site_file import load_site
 from tests.daemon.floor import TOPIC, created
 from tests.support.command import twin
 from tests.support.servers import Daemon, free_port
 from tests.support.shared import shared
 from tests.support.streams import write_site
+from twin_adapters.emulator.emulation import Emulation
+from twin_adapters.emulator.history import read_history
+from twin_adapters.files.site_file import load_site
 
 SECRET = "s3cr3t-Zq"
 

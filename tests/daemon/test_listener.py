@@ -1,7 +1,7 @@
 import pytest
 
-from adapters.daemon.listener import Listener
 from twin.errors import InputError
+from twin_adapters.daemon.listener import Listener
 
 
 @pytest.fixture(autouse=True)

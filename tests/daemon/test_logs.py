@@ -1,6 +1,6 @@
 import logging
 
-from adapters.daemon.logs import Summarising
+from twin_adapters.daemon.logs import Summarising
 
 
 def test_a_flood_is_summarised_and_hides_no_other_zone(capsys):

@@ -7,10 +7,10 @@ from itertools import islice
 
 import pytest
 
-from adapters.daemon import checkpointing
-from adapters.sql.retention import Retention
 from tests.daemon.floor import SITE, TOPIC, created, query, running
 from tests.support.streams import emulated, messages
+from twin_adapters.daemon import checkpointing
+from twin_adapters.sql.retention import Retention
 
 EVENTS = 3_000
 

@@ -1,6 +1,6 @@
 import time
 
-from adapters.daemon.right_of_way import RightOfWay
+from twin_adapters.daemon.right_of_way import RightOfWay
 
 
 def test_others_wait_for_a_scrape_but_not_for_a_stuck_one_or_a_flood(monkeypatch):

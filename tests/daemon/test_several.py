@@ -1,13 +1,13 @@
 import signal
 from itertools import islice
 
-from adapters.prometheus.scrape import scrape
-from adapters.sql.database import Database
-from adapters.sql.writer import Writer
 from tests.daemon.floor import SITE, TOPIC, created, daemon_threads, query, running
 from tests.support.faults import Load, final_state
 from tests.support.servers import Daemon
 from tests.support.streams import emulated, messages
+from twin_adapters.prometheus.scrape import scrape
+from twin_adapters.sql.database import Database
+from twin_adapters.sql.writer import Writer
 
 
 def test_two_daemons_split_a_site(broker, postgres):

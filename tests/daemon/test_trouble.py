@@ -3,15 +3,15 @@ from itertools import islice
 
 import pytest
 
-from adapters.daemon import intake, zone
-from adapters.daemon.fold import Fold
-from adapters.prometheus.scrape import scrape
 from tests.daemon.floor import SITE, TOPIC, created, daemon_threads, query, running
 from tests.support.faults import database_away
 from tests.support.servers import Postgres, wait_until
 from tests.support.streams import Publisher, emulated, messages
 from twin.engine import ZoneTwin
 from twin.zones import kinds
+from twin_adapters.daemon import intake, zone
+from twin_adapters.daemon.fold import Fold
+from twin_adapters.prometheus.scrape import scrape
 
 
 @pytest.mark.parametrize("version", ["5", "3.1.1"])

@@ -6,10 +6,10 @@ import subprocess
 
 import yaml
 
-from adapters.emulator.demo import demo_site
 from tests.support.command import twin
 from tests.support.servers import program
 from tests.support.shared import ROOT
+from twin_adapters.emulator.demo import demo_site
 
 DEPLOY = ROOT / "deploy"
 COMPOSE = (DEPLOY / "compose.yml").read_text()

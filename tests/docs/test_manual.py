@@ -11,9 +11,9 @@ from pathlib import Path
 import pytest
 from typer.main import get_command
 
-from adapters.cli.main import app
-from adapters.files.site_file import load_site
 from tests.support.shared import ROOT
+from twin_adapters.cli.main import app
+from twin_adapters.files.site_file import load_site
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r'^```(\w*)(?: title="(.+?)")?\n(.*?)^```', re.DOTALL | re.MULTILINE)

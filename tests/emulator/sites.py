@@ -1,8 +1,8 @@
 """Small sites for the emulator's tests."""
 
-from adapters.emulator.emulation import Emulation
 from twin.decisions import Decision, Predicted
 from twin.site import Site
+from twin_adapters.emulator.emulation import Emulation
 
 PICK = {"mean": 3.0, "scv": 0.5}
 BASKETS = [{"share": 0.5, "skus": ["x"]}, {"share": 0.3, "skus": ["x", "z"]}, {"share": 0.2, "skus": ["y", "z", "z"]}]

@@ -7,10 +7,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from adapters.emulator.emulation import Emulation
 from tests.emulator.sites import ZONES, emulation_of, of_type, site_of
 from twin.errors import InputError
 from twin.events import EVENT, event_json
+from twin_adapters.emulator.emulation import Emulation
 
 TROUBLE = [
     {"kind": "surge", "factor": 3, "start": 50, "duration": 100, "every": 300},

@@ -4,14 +4,14 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
-from adapters.emulator.emulation import Emulation
-from adapters.emulator.history import read_history
-from adapters.emulator.history_columns import parse_choices
-from adapters.files.site_file import load_site
 from tests.emulator.sites import of_type, site_of
 from tests.support.shared import ROOT
 from twin import limits
 from twin.errors import InputError
+from twin_adapters.emulator.emulation import Emulation
+from twin_adapters.emulator.history import read_history
+from twin_adapters.emulator.history_columns import parse_choices
+from twin_adapters.files.site_file import load_site
 
 NOON = datetime(2026, 3, 14, 12, tzinfo=UTC).timestamp()
 PLAIN = """order,sku,quantity,time

@@ -5,8 +5,8 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
-from adapters.emulator.emulation import Emulation
 from tests.emulator.sites import emulation_of, of_type, site_of, skip_ahead
+from twin_adapters.emulator.emulation import Emulation
 
 
 def test_a_surge_raises_demand_at_its_stations_while_it_is_on():

@@ -1,7 +1,7 @@
 """A twin that watches an emulated zone."""
 
-from adapters.testing import Scenario
 from tests.emulator.sites import site_of
+from twin_adapters.testing import Scenario
 
 PLANNED = (
     *("arrival_rate", "priority_arrival_rate", "order_rate", "baskets", "order_sizes", "tote_rate", "routing"),

@@ -9,15 +9,15 @@ from datetime import UTC, datetime
 
 import pytest
 
-from adapters.emulator.history import read_history
-from adapters.files.documents import read_json
-from adapters.files.site_file import load_site
-from adapters.files.text import TextFile
-from adapters.replay.entries import ReadOptions
-from adapters.replay.trial import Trial
 from tests.inputs.messages import event, site
 from tests.support.shared import ROOT
 from twin.errors import InputError
+from twin_adapters.emulator.history import read_history
+from twin_adapters.files.documents import read_json
+from twin_adapters.files.site_file import load_site
+from twin_adapters.files.text import TextFile
+from twin_adapters.replay.entries import ReadOptions
+from twin_adapters.replay.trial import Trial
 
 ROWS = [
     ["order", "sku", "quantity", "order date"],

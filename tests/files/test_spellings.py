@@ -8,11 +8,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from adapters.files.csv_output import write_rows
-from adapters.files.dates import AmbiguousDateError, DateReader
-from adapters.files.numbers import parse_number
-from adapters.files.tables import Table
 from twin.errors import InputError
+from twin_adapters.files.csv_output import write_rows
+from twin_adapters.files.dates import AmbiguousDateError, DateReader
+from twin_adapters.files.numbers import parse_number
+from twin_adapters.files.tables import Table
 
 MOMENT = datetime(2026, 3, 14, 15, 4, tzinfo=UTC).timestamp()
 

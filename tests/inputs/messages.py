@@ -2,9 +2,9 @@
 
 import json
 
-from adapters.decoding.decoder import Accepted, Decoder
 from twin.instants import parse_instant
 from twin.site import Site
+from twin_adapters.decoding.decoder import Accepted, Decoder
 
 TIME = "2026-01-05T06:00:00Z"
 NOW = parse_instant(TIME)

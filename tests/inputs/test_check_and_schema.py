@@ -83,7 +83,7 @@ def validator(subject):
 
 def test_the_site_schema_takes_the_examples_and_refuses_faults():
     sites = validator("site")
-    for path in [*(ROOT / "examples").glob("*.toml"), ROOT / "adapters/emulator/demo.toml"]:
+    for path in [*(ROOT / "examples").glob("*.toml"), ROOT / "adapters/twin_adapters/emulator/demo.toml"]:
         sites.validate(tomllib.loads(path.read_text(encoding="utf-8")))
     for zone in [{"stations": ["a"]}, ALL_ZONES["pool"] | {"server": 1}, ALL_ZONES["sorter"] | {"switch_time": -1}]:
         assert not sites.is_valid({"name": "dc1", "zones": {"z": zone}})

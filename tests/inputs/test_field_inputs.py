@@ -7,9 +7,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from adapters.decoding.decoder import Decoder
 from tests.inputs.messages import NOW, TIME, ZONE, accepted, decode, event, reason, site, verdicts
 from twin.instants import format_instant, parse_instant
+from twin_adapters.decoding.decoder import Decoder
 
 GOOD = json.dumps(event()).encode()
 YEAR = 365 * 86_400

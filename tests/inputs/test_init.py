@@ -5,14 +5,6 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from adapters.drafting.draft import draft_site
-from adapters.drafting.site_text import site_text
-from adapters.drafting.starters import STARTERS
-from adapters.emulator.emulation import Emulation
-from adapters.files.site_file import load_site
-from adapters.replay.backtest import replay
-from adapters.replay.entries import ReadOptions
-from adapters.replay.trial import Trial
 from tests.emulator.sites import ALL_ZONES, emulation_of
 from tests.support.command import twin
 from tests.support.shared import shared
@@ -20,6 +12,14 @@ from twin.errors import InputError
 from twin.events import event_json
 from twin.site import Site
 from twin.zones.kinds import solve
+from twin_adapters.drafting.draft import draft_site
+from twin_adapters.drafting.site_text import site_text
+from twin_adapters.drafting.starters import STARTERS
+from twin_adapters.emulator.emulation import Emulation
+from twin_adapters.files.site_file import load_site
+from twin_adapters.replay.backtest import replay
+from twin_adapters.replay.entries import ReadOptions
+from twin_adapters.replay.trial import Trial
 
 
 def drafted(path, kind=None):

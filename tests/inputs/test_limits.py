@@ -6,11 +6,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from adapters.decoding.decoder import Accepted, Decoder
 from tests.inputs.messages import TIME, TOPIC, accepted, decode, event, reason, site, verdicts
 from tests.support.shared import ROOT
 from twin import limits
 from twin.events import EVENT, EVENT_TYPES
+from twin_adapters.decoding.decoder import Accepted, Decoder
 
 
 def padded(size):

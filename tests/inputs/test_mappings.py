@@ -6,11 +6,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from adapters.decoding.decoder import Decoder
-from adapters.decoding.expressions import compile_expression
-from adapters.testing import Scenario
 from tests.emulator.sites import ZONES
 from tests.inputs.messages import NOW, TIME, ZONE, accepted, decode, event, reason, site, verdicts
+from twin_adapters.decoding.decoder import Decoder
+from twin_adapters.decoding.expressions import compile_expression
+from twin_adapters.testing import Scenario
 
 
 def decoder_of(text, **keys):

@@ -2,9 +2,9 @@
 
 import pytest
 
-from adapters.files.site_file import load_site
 from tests.support.shared import ROOT
 from twin.errors import InputError
+from twin_adapters.files.site_file import load_site
 
 SORTER = 'name = "dc1"\n[zones.z]\nkind = "sorter"\nstations = ["a", "b"]\n'
 MAPPING = SORTER + '[[mappings]]\ntype = "order.created"\n'

@@ -7,9 +7,9 @@ import json
 import numpy as np
 import pytest
 
-from adapters.files.site_file import load_site
-from adapters.replay.backtest import replay
 from tests.support.shared import ROOT, shared
+from twin_adapters.files.site_file import load_site
+from twin_adapters.replay.backtest import replay
 
 
 def backtest(site, log):

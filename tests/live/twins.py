@@ -2,13 +2,13 @@
 
 from itertools import count
 
-from adapters.emulator.emulation import Emulation
 from tests.emulator.sites import site_of
 from tests.emulator.watching import unplanned_site
 from twin.analysis import analyse
 from twin.engine import ZoneTwin
 from twin.events import EVENT_TYPES
 from twin.site import Settings
+from twin_adapters.emulator.emulation import Emulation
 
 START = 1_767_592_800.0
 _ids = count()

@@ -6,11 +6,11 @@ from xml.etree import ElementTree
 import pytest
 from typer.testing import CliRunner
 
-from adapters.cli.main import app
 from tests.emulator.sites import ALL_ZONES
 from tests.support.command import twin
 from tests.support.shared import ROOT
 from twin.errors import InputError
+from twin_adapters.cli.main import app
 
 SORTER, WORKSTATION = ROOT / "examples/sorter.toml", ROOT / "examples/workstation.toml"
 

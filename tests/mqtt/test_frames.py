@@ -3,8 +3,8 @@ from contextlib import suppress
 from hypothesis import given
 from hypothesis import strategies as st
 
-from adapters.mqtt.frames import Frames, MalformedError, acknowledgements
 from tests.support.streams import publish_packet
+from twin_adapters.mqtt.frames import Frames, MalformedError, acknowledgements
 
 PINGRESP = b"\xd0\x00"
 MESSAGES = st.lists(st.tuples(st.text(max_size=20), st.binary(max_size=400), st.integers(1, 65_535)), max_size=8)

@@ -6,14 +6,14 @@ import pytest
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 
-from adapters.daemon.workers import Workers
-from adapters.mqtt.broker import Broker
-from adapters.mqtt.embedded import embedded_broker
-from adapters.mqtt.subscriber import Session, Subscriber
 from tests.support.servers import Mosquitto, accepts, free_port, program, wait_until
 from tests.support.shared import ROOT
 from tests.support.streams import Publisher
 from twin.errors import InputError
+from twin_adapters.daemon.workers import Workers
+from twin_adapters.mqtt.broker import Broker
+from twin_adapters.mqtt.embedded import embedded_broker
+from twin_adapters.mqtt.subscriber import Session, Subscriber
 
 BOTH_PROTOCOLS = pytest.mark.parametrize("version", ["5", "3.1.1"])
 

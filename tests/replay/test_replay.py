@@ -9,13 +9,13 @@ from contextlib import suppress
 
 import pytest
 
-from adapters.replay.backtest import replay
-from adapters.replay.entries import ReadOptions
 from tests.emulator.sites import ZONES, emulation_of, site_of
 from tests.inputs.messages import event, site
 from tests.support.command import TWIN, twin
 from twin.errors import InputError
 from twin.events import event_json
+from twin_adapters.replay.backtest import replay
+from twin_adapters.replay.entries import ReadOptions
 
 SORTER = site_of("sorter")
 LINES = [event_json(it) for it in emulation_of("sorter").run(900)]

@@ -5,11 +5,11 @@ import json
 
 import pytest
 
-from adapters.files.site_file import load_site
-from adapters.replay.backtest import replay
 from tests.support.command import twin
 from tests.support.shared import ROOT, shared
 from twin.instants import parse_instant
+from twin_adapters.files.site_file import load_site
+from twin_adapters.replay.backtest import replay
 
 LOGS = ["sorter", "priority", "milkrun", "workstation"]
 

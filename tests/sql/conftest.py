@@ -1,9 +1,9 @@
 import pytest
 
-from adapters.sql.database import Database
-from adapters.sql.migrate import migrate
-from adapters.sql.writer import Writer
 from tests.support.databases import db_url, postgres  # noqa: F401
+from twin_adapters.sql.database import Database
+from twin_adapters.sql.migrate import migrate
+from twin_adapters.sql.writer import Writer
 
 
 @pytest.fixture

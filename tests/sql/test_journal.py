@@ -6,22 +6,22 @@ from alembic.autogenerate import compare_metadata
 from alembic.runtime.migration import MigrationContext
 from sqlalchemy import text
 
-from adapters.board import Reject
-from adapters.decoding.outcomes import Accepted
-from adapters.sql import schema
-from adapters.sql.checkpoints import Checkpoint, save_checkpoint
-from adapters.sql.database import Database
-from adapters.sql.export import stored_events
-from adapters.sql.journal import Batch, Journal
-from adapters.sql.migrate import migrate
-from adapters.sql.rejects import Refusal
-from adapters.sql.retention import Retention, prune
-from adapters.sql.sessions import load_session
-from adapters.sql.writer import OwnershipLostError, Writer
 from tests.support.servers import wait_until
 from twin.errors import InputError
 from twin.events import OrderCreated, event_json
 from twin.site import Site
+from twin_adapters.board import Reject
+from twin_adapters.decoding.outcomes import Accepted
+from twin_adapters.sql import schema
+from twin_adapters.sql.checkpoints import Checkpoint, save_checkpoint
+from twin_adapters.sql.database import Database
+from twin_adapters.sql.export import stored_events
+from twin_adapters.sql.journal import Batch, Journal
+from twin_adapters.sql.migrate import migrate
+from twin_adapters.sql.rejects import Refusal
+from twin_adapters.sql.retention import Retention, prune
+from twin_adapters.sql.sessions import load_session
+from twin_adapters.sql.writer import OwnershipLostError, Writer
 
 DAY = 86_400
 

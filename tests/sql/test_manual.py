@@ -2,8 +2,8 @@ import re
 
 from sqlalchemy import text
 
-from adapters.sql import schema
 from tests.support.shared import ROOT
+from twin_adapters.sql import schema
 
 PAGE = (ROOT / "docs/database.md").read_text()
 

@@ -5,9 +5,9 @@ import sys
 
 import pytest
 
-from adapters.cli.main import main
+from twin_adapters.cli.main import main
 
-TWIN = [sys.executable, "-m", "adapters.cli"]
+TWIN = [sys.executable, "-m", "twin_adapters.cli"]
 
 
 def twin(*arguments, expect=0, **options):

@@ -124,7 +124,7 @@ class Mosquitto(Server):
     @contextmanager
     def listening(self, topic_filter, read):
         """Yields a list that gains `read(message)` for each message on the filter."""
-        from adapters.mqtt.broker import Broker
+        from twin_adapters.mqtt.broker import Broker
 
         heard, subscribed = [], []
         client = Broker.from_url(self.url).client()

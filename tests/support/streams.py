@@ -5,9 +5,9 @@ import socket
 import time
 from itertools import islice
 
-from adapters.emulator.emulation import Emulation
 from twin.events import event_json
 from twin.site import Site
+from twin_adapters.emulator.emulation import Emulation
 
 _AT_ONCE = 500
 

@@ -6,14 +6,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from adapters.decoding.decoder import Decoder
-from adapters.files.site_file import load_site
-from adapters.replay.backtest import replay
-from adapters.replay.entries import ReadOptions
-from adapters.replay.trial import Trial
 from tests.inputs.messages import NOW, decode, reason, site
 from tests.support.shared import ROOT, shared
 from twin.instants import format_instant
+from twin_adapters.decoding.decoder import Decoder
+from twin_adapters.files.site_file import load_site
+from twin_adapters.replay.backtest import replay
+from twin_adapters.replay.entries import ReadOptions
+from twin_adapters.replay.trial import Trial
 
 SITE = site(vda5050={"nodes": {"N2": "a", "N4": "b"}})
 

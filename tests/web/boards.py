@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, field
 
-from adapters.board import Health, ZoneHealth
 from twin.reports import (
     Accuracy,
     Estimate,
@@ -16,6 +15,7 @@ from twin.reports import (
 )
 from twin.site import Site
 from twin.steady_state import StationSteadyState, SteadyState
+from twin_adapters.board import Health, ZoneHealth
 
 NOW = 1_767_600_000.0
 

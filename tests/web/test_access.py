@@ -1,8 +1,8 @@
 import pytest
 from fastapi.testclient import TestClient
 
-from adapters.web.app import create_app
 from tests.web.boards import order_report, set_board
+from twin_adapters.web.app import create_app
 
 TOKEN = "s3cret-tokén"
 BEARER = {"Authorization": f"Bearer {TOKEN}".encode()}

@@ -10,12 +10,12 @@ from fastapi.testclient import TestClient
 from hypothesis import example, given
 from hypothesis import strategies as st
 
-from adapters.board import Reject
-from adapters.web import what_if
-from adapters.web.app import create_app
 from tests.support.servers import wait_until
 from tests.web.boards import NOW, order_report, set_board
 from twin.decisions import ChangeDiscipline, Decision, Predicted
+from twin_adapters.board import Reject
+from twin_adapters.web import what_if
+from twin_adapters.web.app import create_app
 
 WHAT_IF = "/api/v1/zones/line/what-if"
 

@@ -5,15 +5,15 @@ import re
 
 import pytest
 
-from adapters.emulator.demo import demo_site
-from adapters.emulator.emulation import Emulation
 from tests.support.servers import Daemon, Mosquitto, program
 from tests.support.shared import ROOT
+from twin_adapters.emulator.demo import demo_site
+from twin_adapters.emulator.emulation import Emulation
 
 playwright = pytest.importorskip("playwright.sync_api")
 expect = playwright.expect
 
-SITE = ROOT / "adapters/emulator/demo.toml"
+SITE = ROOT / "adapters/twin_adapters/emulator/demo.toml"
 MARKUP = "<img src=x onerror=\"document.title='run'\">&amp;/#?%"
 WALL, PHONE = {"width": 1920, "height": 1080}, {"width": 390, "height": 844}
 PATIENCE_MS = 120_000

@@ -1,0 +1,3 @@
+from twin_adapters.cli.main import main
+
+main()

@@ -1,0 +1,57 @@
+"""The entry point. Subcommands import what they need when they run, so that `--help` stays quick."""
+
+import io
+import sys
+
+import typer
+
+from twin.errors import InputError
+from twin_adapters.cli.allocate.command import allocate
+from twin_adapters.cli.check import check
+from twin_adapters.cli.demo import demo
+from twin_adapters.cli.emulate import emulate
+from twin_adapters.cli.export import export
+from twin_adapters.cli.init import init
+from twin_adapters.cli.replay import replay
+from twin_adapters.cli.run import run
+from twin_adapters.cli.schema import schema
+from twin_adapters.cli.slot import slot
+from twin_adapters.cli.solve.command import solve
+from twin_adapters.cli.solve.papers import papers
+
+app = typer.Typer(
+    help="A live digital twin for order-picking warehouses.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+
+
+@app.callback()
+def _twin() -> None:
+    pass
+
+
+app.command()(demo)
+app.command()(run)
+app.command()(emulate)
+app.command()(replay)
+app.command()(export)
+app.command()(init)
+app.command()(check)
+app.command()(schema)
+app.command()(solve)
+app.command()(papers)
+app.command()(allocate)
+app.command()(slot)
+
+
+def main() -> None:
+    # Whatever the locale, a name must not fail to print, and a file of results must read back.
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding=None if sys.stdout.isatty() else "utf-8", errors="backslashreplace")
+    try:
+        app(prog_name="twin")
+    except InputError as error:
+        print(f"twin: {error}", file=sys.stderr)
+        sys.exit(2)

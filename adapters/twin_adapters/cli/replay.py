@@ -1,0 +1,63 @@
+"""`twin replay`."""
+
+import sys
+from contextlib import nullcontext
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from twin.errors import InputError
+from twin_adapters.cli.file_options import DateOrderOption, Decimal, Encoding, Topic
+from twin_adapters.cli.options import AsJson, SitePath
+from twin_adapters.cli.progress import progress_bar
+
+
+def replay(
+    site_path: SitePath,
+    logs: Annotated[
+        list[Path],
+        typer.Argument(
+            metavar="LOG...", help="Event logs, CSV exports or mosquitto_sub captures; - is standard input."
+        ),
+    ],
+    as_json: AsJson = False,
+    forecasts: Annotated[
+        Path | None,
+        typer.Option(envvar="TWIN_FORECASTS", metavar="OUT.csv", help="Write each order's forecast and real time."),
+    ] = None,
+    keep_order: Annotated[
+        bool,
+        typer.Option("--keep-order", envvar="TWIN_KEEP_ORDER", help="Do not sort: meet late events as a daemon did."),
+    ] = False,
+    date_order: DateOrderOption = None,
+    decimal: Decimal = None,
+    encoding: Encoding = None,
+    topic: Topic = None,
+) -> None:
+    """Run the twin over recorded events: print the state at the last one, and how good its forecasts were.
+
+    Example: twin replay examples/sorter.toml shift.jsonl --forecasts forecasts.csv
+    """
+    from pydantic import TypeAdapter
+
+    from twin_adapters.files.output import whole_file
+    from twin_adapters.files.site_file import load_site
+    from twin_adapters.replay import backtest
+    from twin_adapters.replay.entries import ReadOptions
+
+    site = load_site(site_path)
+    if forecasts and forecasts.is_file() and any(it.exists() and forecasts.samefile(it) for it in [site_path, *logs]):
+        raise InputError(f"--forecasts: {forecasts} is an input of this run, and would be overwritten")
+    options = ReadOptions(encoding, date_order, decimal, topic)
+    with whole_file(forecasts) if forecasts else nullcontext() as sheet, progress_bar() as progress:
+        result = backtest.replay(site, logs, options, by_time=not keep_order, forecasts=sheet, progress=progress)
+    if as_json:
+        print(TypeAdapter(type(result.report)).dump_json(result.report, indent=2).decode())
+    else:
+        from twin_adapters.replay.display import show
+
+        show(result.report)
+    sys.stdout.flush()
+    for note in result.notes:
+        print(note, file=sys.stderr)

@@ -1,0 +1,47 @@
+"""A broker, a floor and a daemon in one command."""
+
+import logging
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+from twin.decisions import Decision
+from twin_adapters.daemon.listener import Listener
+from twin_adapters.daemon.live_board import LiveBoard
+from twin_adapters.daemon.options import Options
+from twin_adapters.daemon.serve import serve
+from twin_adapters.emulator.broker_outlet import BrokerOutlet
+from twin_adapters.emulator.demo import demo_site
+from twin_adapters.emulator.emulation import Emulation
+from twin_adapters.emulator.playback import Playback
+from twin_adapters.mqtt.embedded import embedded_broker
+from twin_adapters.sql.database import Database
+from twin_adapters.sql.retention import Retention
+
+log = logging.getLogger(__name__)
+
+_KEPT_DAYS = 1.0
+
+
+def run_demo(listener: Listener, speed: float, seed: int, follow: bool, stopping: Callable[[], bool]) -> None:
+    site = demo_site()
+    with tempfile.TemporaryDirectory(prefix="twin-demo-") as directory, embedded_broker() as broker:
+
+        def play(board: LiveBoard) -> None:
+            # The broker keeps events for the twin only once it has subscribed.
+            while not board.health().ready:
+                time.sleep(0.05)
+            with BrokerOutlet(broker, site.name, follow=follow, stop=stopping) as outlet:
+                outlet.wait_until_connected()
+                Playback(Emulation(site, seed, round(time.time())), outlet, stopping, _tell).play(speed=speed)
+
+        print(f"Open {listener.url} to watch a warehouse at {speed:g} times real speed. Ctrl+C stops it.", flush=True)
+        database = Database(str(Path(directory) / "demo.db"))
+        retention = Retention(_KEPT_DAYS, _KEPT_DAYS, _KEPT_DAYS, _KEPT_DAYS)
+        serve(Options(site, tuple(site.zones), broker, database, retention), listener, stopping, play)
+
+
+def _tell(decision: Decision) -> None:
+    if decision.kind != "allocate":
+        log.info("Zone %s: the floor follows the advice (%s)", decision.zone, decision.kind)

@@ -1,0 +1,111 @@
+"""The slow work: compiling the models, analysing zones and advising them. None of it is on an event's way."""
+
+import gc
+import logging
+import threading
+import time
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping
+
+from sqlalchemy import Connection
+
+from twin.advice.book import DecisionBook
+from twin.analysis import warm_up
+from twin.decisions import Decision
+from twin.zones.config import ZoneConfig
+from twin.zones.kinds import solve
+from twin_adapters.daemon.zone import RunningZone
+from twin_adapters.sql.decisions import recall_decisions, store_decisions
+from twin_adapters.sql.writer import Writer
+
+log = logging.getLogger(__name__)
+
+_SHORTEST_REST, _LONGEST_REST, _LONGEST_BUSY_REST = 0.25, 3.0, 20.0
+_REST_PER_WORK, _BUSY_REST_PER_WORK = 8, 50
+_COMPILING_SECONDS = 4.0
+
+
+class WarmUp:
+    """Loads each zone's compiled models, which takes a moment, or at the very first start compiles them."""
+
+    def __init__(self, zones: Mapping[str, ZoneConfig]) -> None:
+        self.done = threading.Event()
+        self._zones = zones
+        self._solvable: set[str] = set()
+        self._warm: set[str] = set()
+
+    def can_solve(self, zone: str) -> bool:
+        """The steady state comes first, so that a first start shows a predicted wait as soon as it can."""
+        return zone in self._solvable
+
+    def is_warm(self, zone: str) -> bool:
+        return zone in self._warm
+
+    def run(self) -> None:
+        for name, config in self._zones.items():
+            began = time.monotonic()
+            try:
+                solve(config)
+                self._solvable.add(name)
+                warm_up(config)
+            except Exception:
+                log.exception("Zone %s failed to load its models", name, extra={"zone": name})
+            self._solvable.add(name)
+            self._warm.add(name)
+            if (seconds := time.monotonic() - began) > _COMPILING_SECONDS:
+                log.info("Zone %s: models ready after %.0f s; later starts reuse what was compiled", name, seconds)
+        # Numba leaves a mass of lasting objects, which every collection would stop all threads to walk.
+        gc.freeze()
+        self.done.set()
+
+
+def in_rounds(
+    tasks: Iterable[Callable[[], None]],
+    busy: Callable[[], bool],
+    give_way: Callable[[], None],
+    stopping: threading.Event,
+) -> None:
+    """Rests after each round in proportion to its cost, and for far longer while events are queueing."""
+    while not stopping.is_set():
+        began = time.thread_time()
+        for task in tasks:
+            give_way()
+            task()
+        cost, ended = time.thread_time() - began, time.monotonic()
+        while not stopping.wait(_SHORTEST_REST):
+            calm = min(cost * _REST_PER_WORK, _LONGEST_REST)
+            if time.monotonic() - ended >= (min(cost * _BUSY_REST_PER_WORK, _LONGEST_BUSY_REST) if busy() else calm):
+                break
+
+
+class Adviser:
+    """Reviews a zone's decisions against its latest view. What it decides is stored before anyone hears of it."""
+
+    def __init__(self, zone: RunningZone, writer: Writer, on_stored: Callable[[], None]) -> None:
+        self._zone, self._writer, self._on_stored = zone, writer, on_stored
+        earlier = writer.write(lambda connection: recall_decisions(connection, writer.site, zone.name))
+        self._book = DecisionBook(zone.name, earlier)
+
+    def review(self) -> None:
+        zone, view = self._zone, self._zone.view
+        changed: list[Decision] = []
+        if view is not None:
+            with zone.guard("advise"):
+                changed = self._book.review(view)
+        if not changed:
+            return
+        new = [decision for decision in changed if decision.status == "open"]
+        counts = dict(Counter(zone.decision_counts) + Counter(decision.kind for decision in new))
+
+        def work(connection: Connection) -> None:
+            store_decisions(connection, self._writer.site, zone.name, changed, counts)
+
+        self._writer.write(work)
+        zone.decision_counts = counts
+        self._on_stored()
+        for decision in new:
+            # A rack floor gets a new plan for nearly every order.
+            level = logging.DEBUG if decision.kind == "allocate" else logging.INFO
+            log.log(
+                level, "Zone %s: %s", zone.name, decision.reason, extra={"zone": zone.name, "decision": decision.id}
+            )

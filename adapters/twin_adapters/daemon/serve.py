@@ -1,0 +1,52 @@
+"""Runs a daemon behind its HTTP server."""
+
+import gc
+import logging
+from collections.abc import Callable
+from contextlib import nullcontext
+
+import uvicorn
+from starlette.types import ASGIApp, Receive, Scope, Send
+
+from twin_adapters.daemon.daemon import Daemon
+from twin_adapters.daemon.listener import Listener
+from twin_adapters.daemon.live_board import LiveBoard
+from twin_adapters.daemon.options import Options
+from twin_adapters.daemon.right_of_way import RightOfWay
+from twin_adapters.daemon.workers import Workers
+from twin_adapters.sql.locks import sole_use
+from twin_adapters.web.app import create_app
+
+log = logging.getLogger(__name__)
+
+
+def serve(
+    options: Options,
+    listener: Listener,
+    stopping: Callable[[], bool],
+    companion: Callable[[LiveBoard], None] | None = None,
+) -> None:
+    """Until `stopping()`. A `companion` runs on a thread of its own, and its failure ends the daemon too."""
+    with sole_use(options.database):
+        workers = Workers()
+        daemon = Daemon(options, workers, stopping)
+        board = LiveBoard(daemon)
+        app = _scrapes_first(create_app(board, listener.token, listener.loopback_only), daemon.scrapes)
+        server = uvicorn.Server(uvicorn.Config(app, log_config=None, access_log=False, lifespan="off", ws="none"))
+        workers.start("http", lambda: server.run([listener.socket]))
+        if companion:
+            workers.start("companion", lambda: companion(board))
+        gc.freeze()
+        daemon.run(
+            lambda: log.info("Site %s: storing in %s, serving %s", board.site.name, options.database, listener.url)
+        )
+        options.database.engine.dispose()
+    log.info("Stopped")
+
+
+def _scrapes_first(app: ASGIApp, scrapes: RightOfWay) -> ASGIApp:
+    async def serve_request(scope: Scope, receive: Receive, send: Send) -> None:
+        with scrapes.taken() if scope["path"] == "/metrics" else nullcontext():
+            await app(scope, receive, send)
+
+    return serve_request

@@ -1,0 +1,27 @@
+"""Keeps one wrong clock from dragging a zone into the future."""
+
+from twin import limits
+from twin.instants import format_instant
+from twin_adapters.decoding.outcomes import Accepted, Outcome, reject
+
+
+class Horizon:
+    """An event may be far ahead of the wall clock, as a sped-up emulator's are, or of its zone, but not of both."""
+
+    def __init__(self) -> None:
+        self._latest: dict[str, float] = {}
+
+    def resume(self, zone: str, last_event_time: float) -> None:
+        self._latest[zone] = max(last_event_time, self._latest.get(zone, 0.0))
+
+    def admit(self, accepted: Accepted, now: float) -> Outcome:
+        time, latest = accepted.event.time, self._latest.get(accepted.zone, 0.0)
+        if time > latest:
+            if time - limits.FUTURE_SECONDS > latest and time - limits.FUTURE_SECONDS > now:
+                reason = (
+                    f"time: {format_instant(time)} is more than {limits.FUTURE_SECONDS / 86_400:g} days ahead of both "
+                    "the clock and the zone's last event"
+                )
+                return reject(accepted.zone, reason, accepted.text.encode())
+            self._latest[accepted.zone] = time
+        return accepted

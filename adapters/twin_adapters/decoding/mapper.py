@@ -1,0 +1,160 @@
+"""Applies the site file's mappings to a message or a row."""
+
+import json
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from twin import limits
+from twin.feeds import MAPPED_FIELDS, Mapping
+from twin.instants import InstantReader, format_instant
+from twin.site import Site
+from twin.wording import shown, suggestion
+from twin_adapters.decoding.expressions import compile_expression
+from twin_adapters.decoding.outcomes import Outcome, Rejected, reject, stable_id
+from twin_adapters.decoding.sources import Getter, as_text, compile_condition, compile_source, direct_keys
+from twin_adapters.decoding.validation import EventValidator
+from twin_adapters.files.dates import DateReader
+from twin_adapters.files.numbers import parse_number
+
+_NUMBERS = frozenset({"qty", "seq", "priority", "time_shift"})
+_STRUCTURES = frozenset({"lines", "stock", "position", "servers"})
+_WITH_OFFSET = InstantReader()
+
+
+class Mapper:
+    """One mapping, compiled. A table sets `dates` and `number` to read its own spellings."""
+
+    def __init__(self, mapping: Mapping, site: Site, validator: EventValidator) -> None:
+        self.mapping = mapping
+        self.dates = DateReader(mapping.timezone or site.timezone, mapping.date_order, mapping.time_format)
+        self.number: Callable[[str], float] = lambda text: parse_number(text, ".")
+        self._validator = validator
+        self._each = compile_expression(mapping.each) if mapping.each else None
+        self._holds = compile_condition(mapping)
+        self._type = compile_source(mapping.type)
+        self._zone = compile_source(mapping.zone) if mapping.zone and mapping.zone.value is None else None
+        only_zone = next(iter(site.zones)) if len(site.zones) == 1 else None
+        self.zone = as_text(mapping.zone.value) if mapping.zone and self._zone is None else only_zone
+        self._plans = {name: self._plan(fields) for name, fields in MAPPED_FIELDS.items()}
+        self._scales = [(name, it.scale) for name, it in mapping.fields.items() if it.scale is not None]
+        self._timed = "time" in mapping.fields
+
+    def _plan(self, usable: list[str]) -> tuple[list[tuple[str, tuple[str, ...]]], list[tuple[str, Getter]], list[str]]:
+        """The fields that are plain keys, the other fields, and those that may be text in need of reading."""
+        sources = {name: source for name, source in self.mapping.fields.items() if name in usable}
+        keys = {name: key for name, source in sources.items() if (key := direct_keys(source)) is not None}
+        getters = [
+            (name, compile_source(source, " " if name in ("time", "due") else "-"))
+            for name, source in sources.items()
+            if name not in keys
+        ]
+        return list(keys.items()), getters, [name for name in sources if name in _NUMBERS | _STRUCTURES]
+
+    def apply(self, message: Any, levels: list[str], received: float | None, seen: set[str]) -> list[Outcome]:
+        """`seen` holds the ids that this message has given so far."""
+        outcomes: list[Outcome] = []
+        item = message
+        try:
+            for item in (message,) if self._each is None else self._items(self._each(message)):
+                if self._holds is None or self._holds(item):
+                    types = self._type(item, message, levels)
+                    for name in types if type(types) is list else (types,):
+                        outcomes.append(self._event(name, item, message, levels, received, seen))
+        except (ValueError, TypeError, OverflowError) as error:
+            outcomes.append(reject(self.zone, f"the mapping cannot be evaluated: {error}", item))
+        return outcomes
+
+    @staticmethod
+    def _items(found: Any) -> Sequence[Any]:
+        if type(found) is not list:
+            return () if found is None else (found,)
+        if len(found) > limits.EVENTS_PER_MESSAGE:
+            raise ValueError(f"`each` gives {len(found):,} entries; the limit is {limits.EVENTS_PER_MESSAGE:,}")
+        return found
+
+    def _event(
+        self, name: Any, item: Any, message: Any, levels: list[str], received: float | None, seen: set[str]
+    ) -> Outcome:
+        if type(name) is not str or name not in self._plans:
+            problem = "type: is missing" if name is None else f"unknown type {shown(name)}"
+            return reject(self.zone, f"{problem}; {suggestion(name, self.mapping.type.table or self._plans)}", item)
+        try:
+            fields = self._fields(name, item, message, levels)
+            dates = self._settle_time(fields, received)
+        except ValueError as error:
+            return reject(self.zone, str(error), item)
+        if fields["id"] is not None and type(fields["id"]) in (str, int, float):
+            identity = f"{as_text(fields['id'])}:{name.partition('.')[2]}"
+        elif self._timed or "order" not in fields:
+            # Ids that begin with their time are neighbours in the journal's index, which keeps a large one quick.
+            start = str(fields["time"])[:16]
+            identity = f"{start if start.isprintable() else ''}/{stable_id(fields, item, levels)}"
+        else:
+            # Dated on receipt, a redelivery would look new. What happens to an order happens once: omit the time.
+            identity = stable_id(fields | {"time": None}, item, levels)
+        fields["id"] = identity = identity if identity not in seen else f"{identity}:{len(seen)}"
+        seen.add(identity)
+        outcome = self._validator.validate(fields, self.zone, dates)
+        return outcome if type(outcome) is not Rejected else reject(outcome.zone, outcome.reason, item)
+
+    def _fields(self, name: str, item: Any, message: Any, levels: list[str]) -> dict[str, Any]:
+        paths, getters, to_read = self._plans[name]
+        fields: dict[str, Any] = {"id": None, "time": None, "type": name}
+        for field, keys in paths:
+            value = item
+            for key in keys:
+                value = value.get(key) if type(value) is dict else None
+            if value is not None and value != "":
+                fields[field] = value
+        for field, get in getters:
+            if (value := get(item, message, levels)) is not None and value != "":
+                fields[field] = value
+        if self._zone is not None:
+            fields["zone"] = self._zone(item, message, levels)
+        for field in to_read:
+            if type(value := fields.get(field)) is str:
+                fields[field] = self._read(field, value)
+        for field, scale in self._scales:
+            if type(fields.get(field)) in (int, float):
+                fields[field] *= scale
+        if name == "order.created" and ("sku" in fields or "qty" in fields):
+            line = {key: fields.pop(key) for key in ("sku", "qty") if key in fields}
+            if "sku" in line:
+                fields.setdefault("lines", [line])
+        return fields
+
+    def _read(self, field: str, text: str) -> Any:
+        try:
+            if field in _STRUCTURES:
+                return json.loads(text)
+            return int(text) if text.isdecimal() else self.number(text)
+        except (ValueError, RecursionError) as error:
+            problem = f"{shown(text)} is not JSON" if field in _STRUCTURES else error
+            raise ValueError(f"{field}: {problem}") from None
+
+    def _settle_time(self, fields: dict[str, Any], received: float | None) -> InstantReader:
+        """The reader for the times in `fields`, which are first worked out here if they are not simply given."""
+        if fields["time"] is None and (self._timed or received is None):
+            raise ValueError("time: is missing")
+        if self._timed and "time_shift" not in fields:
+            return self.dates
+        shift = fields.pop("time_shift", 0)
+        if type(shift) not in (int, float) or not abs(shift) < 1e9:
+            raise ValueError(f"time_shift: must be a number of seconds (got {shown(shift)})")
+        fields["time"] = format_instant((self.dates.read(fields["time"]) if self._timed else received) + shift)
+        if "due" in fields:
+            fields["due"] = format_instant(self.dates.read_deadline(fields["due"]))
+        return _WITH_OFFSET
+
+
+def apply_all(mappers: Sequence[Mapper], value: Any, levels: list[str], received: float | None) -> list[Outcome]:
+    """The events of a JSON message or a row. An array is so many messages."""
+    outcomes: list[Outcome] = []
+    for message in value if type(value) is list else (value,):
+        if type(message) is not dict:
+            outcomes.append(reject(mappers[0].zone, f"a message must be a JSON object (got {shown(message)})", message))
+            continue
+        seen: set[str] = set()
+        for mapper in mappers:
+            outcomes += mapper.apply(message, levels, received, seen)
+    return outcomes

@@ -1,0 +1,125 @@
+"""Sends each message to the reader of its format: native, mapped or VDA 5050."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+from twin.events import EVENT_TYPES
+from twin.instants import InstantReader
+from twin.site import Site
+from twin.wording import shown
+from twin_adapters.decoding.mapper import Mapper, apply_all
+from twin_adapters.decoding.outcomes import Accepted, Outcome, reject
+from twin_adapters.decoding.payloads import UnreadableError, parse_payload, payload_text
+from twin_adapters.decoding.topics import covers, without_repeats
+from twin_adapters.decoding.validation import EventValidator
+from twin_adapters.vda5050.fleet import SUBJECTS, FleetReader
+
+
+@dataclass(slots=True)
+class _Route:
+    levels: list[str]
+    native: bool
+    zone: str | None
+    mappers: list[Mapper]
+    text_mappers: list[Mapper]
+    fleets: list[FleetReader]
+    ignored: bool
+
+
+class Translator:
+    """Gives the events of a site's `zones`, and drops those of its other zones."""
+
+    def __init__(self, site: Site, zones: Collection[str] | None = None) -> None:
+        self._site = site
+        self._foreign = set(site.zones) - set(zones or site.zones)
+        self._validator = EventValidator(site)
+        self._instants = InstantReader(site.timezone)
+        self._only_zone = next(iter(site.zones)) if len(site.zones) == 1 else None
+        self.mappers = [Mapper(mapping, site, self._validator) for mapping in site.mappings]
+        self.fleets = [FleetReader(fleet, site, self._validator) for fleet in site.vda5050]
+        self._route = lru_cache(maxsize=10_000)(self._find_route)
+
+    def topic_filters(self) -> list[str]:
+        root = f"warehouse/{self._site.name}"
+        own = [f"{root}/{zone}/#" for zone in self._site.zones if zone not in self._foreign]
+        mapped = [it.mapping.topic for it in self.mappers if it.mapping.topic and it.zone not in self._foreign]
+        fleets = [f"{it.topic}/{subject}" for it in self.fleets if it.zone not in self._foreign for subject in SUBJECTS]
+        return without_repeats([*(own if self._foreign else [f"{root}/#"]), *mapped, *fleets])
+
+    def read_message(self, topic: str, payload: bytes, received: float | None) -> list[Outcome]:
+        route = self._route(topic)
+        if route.ignored:
+            return []
+        try:
+            outcomes = self._read_text(route, payload, received) if route.text_mappers else []
+            if route.mappers or not route.text_mappers:
+                outcomes += self._read_json(route, parse_payload(payload), received)
+        except UnreadableError as error:
+            outcomes = [reject(route.zone if route.zone in self._site.zones else None, str(error), payload)]
+        return [it for it in outcomes if it.zone not in self._foreign] if self._foreign else outcomes
+
+    def read_value(self, value: Any, mappers: list[Mapper], received: float | None) -> list[Outcome]:
+        """A message from a file that does not tell its topic."""
+        if mappers and not is_native(value):
+            return apply_all(mappers, value, [], received)
+        entries = value if type(value) is list else (value,)
+        return [self._validator.validate(fields, self._only_zone, self._instants) for fields in entries]
+
+    def why_silent(self, topic: str | None) -> str:
+        route = self._route(topic or "")
+        if route.ignored:
+            return "the twin does not read this topic"
+        if route.fleets and not route.mappers:
+            return "it changes no visit, pick, stop or order"
+        return "no mapping's `when` holds, or its `each` or `type` gives nothing"
+
+    def _read_text(self, route: _Route, payload: bytes, received: float | None) -> list[Outcome]:
+        text = payload_text(payload)
+        return apply_all(route.text_mappers, {"text": text}, route.levels, received) if text else []
+
+    def _read_json(self, route: _Route, value: Any, received: float | None) -> list[Outcome]:
+        if route.native and (not (route.mappers or route.fleets) or is_native(value)):
+            return self._read_native(value, route.zone)
+        if value == []:
+            return []
+        if not route.mappers and not route.fleets:
+            topic = "/".join(route.levels)
+            return [reject(None, f"no mapping has the topic {shown(topic)}, nor is it one of this site's", value)]
+        outcomes = apply_all(route.mappers, value, route.levels, received) if route.mappers else []
+        for fleet in route.fleets:
+            outcomes += fleet.read(route.levels, value, received)
+        return outcomes
+
+    def _read_native(self, value: Any, zone: str | None) -> list[Outcome]:
+        outcomes = []
+        for fields in value if type(value) is list else (value,):
+            outcome = self._validator.validate(fields, zone, self._instants)
+            if outcome.zone != zone and zone is not None and type(outcome) is Accepted:
+                known = zone if zone in self._site.zones else outcome.zone
+                outcome = reject(known, f"zone: is {outcome.zone!r}, but the topic says {shown(zone)}", fields)
+            outcomes.append(outcome)
+        return outcomes
+
+    def _find_route(self, topic: str) -> _Route:
+        levels = topic.split("/")
+        native = levels[:2] == ["warehouse", self._site.name]
+        mappers = [it for it in self.mappers if it.mapping.topic and covers(it.mapping.topic, topic)]
+        fleets = [it for it in self.fleets if covers(it.topic, "/".join(levels[:-1]))]
+        reading = fleets if levels[-1] in SUBJECTS else []
+        zones = [*(levels[2:3] if native else ()), *(it.zone for it in mappers), *(it.zone for it in reading), None]
+        return _Route(
+            levels,
+            native,
+            zones[0],
+            [it for it in mappers if not it.mapping.text],
+            [it for it in mappers if it.mapping.text],
+            reading,
+            ignored=levels[3:] == ["decision"] if native else bool(fleets and not reading and not mappers),
+        )
+
+
+def is_native(value: Any) -> bool:
+    first = value[0] if type(value) is list and value else value
+    return type(first) is dict and "id" in first and "time" in first and str(first.get("type")) in EVENT_TYPES

@@ -1,0 +1,210 @@
+"""Keeps a session with the broker, and acknowledges a message only when told that it is stored."""
+
+import logging
+import socket
+import ssl
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Sequence
+from concurrent.futures import Future
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, Protocol
+
+from paho.mqtt.client import Client, ConnectFlags, DisconnectFlags
+from paho.mqtt.reasoncodes import ReasonCode
+from paho.mqtt.subscribeoptions import SubscribeOptions
+
+from twin.errors import InputError
+from twin_adapters.mqtt.broker import Broker, MqttVersion
+from twin_adapters.mqtt.connection import Connection
+from twin_adapters.mqtt.frames import MalformedError, Message, acknowledgements
+
+log = logging.getLogger(__name__)
+
+_WINDOW = 10_000
+_FEW_MESSAGES, _FEW_BYTES, _GATHER_SECONDS = 16, 8_000, 0.005
+_RETRY_SECONDS = 0.5
+_BRIEF_SECONDS, _BRIEF_IN_A_ROW = 5.0, 3
+_LASTING_REFUSALS = {
+    "Not authorized": "check the user name and password",
+    "Bad user name or password": "check the user name and password",
+    "Unsupported protocol version": "try another --mqtt-version",
+    "Client identifier not valid": "choose one with --client-id",
+}
+
+
+class Sink(Protocol):
+    def has_room(self) -> bool: ...
+
+    def deliver(self, messages: list[Message], acknowledge: Callable[[], None]) -> None:
+        """Must not wait. `acknowledge` may be called from any thread, in the order of the deliveries."""
+
+
+@dataclass(slots=True)
+class Session:
+    """What the broker should remember. `filters` is None until the first subscription."""
+
+    client_id: str
+    filters: list[str] | None
+    times_lost: int
+
+
+class RefusedError(ConnectionError):
+    """The broker will say the same until someone changes a setting."""
+
+
+class Subscriber:
+    """`run` does all the network's work on the calling thread. It connects only when `may_connect()` is true."""
+
+    def __init__(
+        self, broker: Broker, session: Session, filters: Sequence[str], sink: Sink, may_connect: Callable[[], bool]
+    ) -> None:
+        self.session = session
+        self.connected = self.subscribed = False
+        self.problem = f"not yet connected to the broker at {broker}"
+        self.protocol_errors = 0
+        self._broker, self._filters, self._sink, self._may_connect = broker, list(filters), sink, may_connect
+        self._alarm, self._bell = socket.socketpair()
+        self._bell.setblocking(False)
+        self._stopping = threading.Event()
+        self._reading = True
+        self._has_subscribed = False
+        self._brief_connections = 0
+        self._to_publish: deque[tuple[str, str, Future[None]]] = deque()
+        self._unconfirmed: dict[int, Future[None]] = {}
+
+    def run(self) -> None:
+        """Until `stop`. Raises InputError if the broker refuses the settings from the start."""
+        with self._alarm, self._bell:
+            while not self._stopping.is_set():
+                if self._may_connect():
+                    self._connect_once()
+                self._stopping.wait(_RETRY_SECONDS)
+
+    def stop_reading(self) -> None:
+        self._reading = False
+
+    def stop(self) -> None:
+        self._stopping.set()
+        self._wake()
+
+    def publish(self, topic: str, payload: str) -> Future[None]:
+        """The future fails with ConnectionError unless the broker has taken the message."""
+        confirmation: Future[None] = Future()
+        self._to_publish.append((topic, payload, confirmation))
+        self._wake()
+        return confirmation
+
+    def _connect_once(self) -> None:
+        try:
+            connection = self._broker.resume(Connection, self.session.client_id, _WINDOW)
+            try:
+                self._serve(connection)
+            finally:
+                self.connected = self.subscribed = False
+                connection.close()
+                while self._unconfirmed:
+                    self._unconfirmed.popitem()[1].set_exception(ConnectionError("the connection was lost"))
+        except MalformedError as error:
+            self.protocol_errors += 1
+            self._report(f"protocol error: {error}")
+        except ssl.SSLCertVerificationError as error:
+            self._refused(f"its certificate is not trusted: {error.verify_message}; see --ca-file")
+        except RefusedError as error:
+            self._refused(str(error))
+        except OSError as error:
+            cause = error.strerror or str(error)
+            self._report(cause[:1].lower() + cause[1:])
+
+    def _serve(self, connection: Connection) -> None:
+        connection.wire.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        connection.on_connect, connection.on_subscribe = self._on_connect, self._on_subscribe
+        connection.on_publish, connection.on_disconnect = self._on_publish, self._on_disconnect
+        began = time.monotonic()
+        try:
+            while not self._stopping.is_set():
+                while self._to_publish and self.connected:
+                    topic, payload, confirmation = self._to_publish.popleft()
+                    self._unconfirmed[connection.publish(topic, payload, qos=1).mid] = confirmation
+                reading = self._reading and self._sink.has_room()
+                if messages := connection.exchange(reading, self._alarm, 0.25 if reading else 0.02):
+                    self._sink.deliver(messages, partial(self._acknowledge, connection, acknowledgements(messages)))
+                    if len(messages) < _FEW_MESSAGES and sum([len(it[1]) for it in messages]) < _FEW_BYTES:
+                        time.sleep(_GATHER_SECONDS)  # Waking for each message costs several times its decoding.
+        except OSError:
+            if self.connected:
+                self._note_end(time.monotonic() - began)
+            raise
+        connection.part()
+
+    def _acknowledge(self, connection: Connection, packets: bytes) -> None:
+        connection.send(packets)
+        self._wake()
+
+    def _wake(self) -> None:
+        with suppress(OSError):
+            self._bell.send(b"!")
+
+    def _note_end(self, seconds: float) -> None:
+        self._brief_connections = self._brief_connections + 1 if seconds < _BRIEF_SECONDS else 0
+        if self._brief_connections >= _BRIEF_IN_A_ROW:
+            self.protocol_errors += 1
+            log.error("The broker keeps closing the connection; does another client use %s?", self.session.client_id)
+
+    def _refused(self, cause: str) -> None:
+        if not self._has_subscribed:
+            raise InputError(f"{self._broker}: {cause}")
+        self._report(cause)
+
+    def _report(self, cause: str) -> None:
+        problem = f"waiting for the broker at {self._broker}: {cause}"
+        if problem != self.problem:
+            log.warning("Waiting for the broker at %s: %s", self._broker, cause)
+        self.problem = problem
+
+    def _on_connect(self, client: Client, _data: Any, flags: ConnectFlags, reason: ReasonCode, properties: Any) -> None:
+        if reason.is_failure:
+            refusal = f"it refused the connection: {str(reason).lower()}"
+            hint = _LASTING_REFUSALS.get(str(reason))
+            raise RefusedError(f"{refusal}; {hint}") if hint else ConnectionError(refusal)
+        assert isinstance(client, Connection)
+        client.patience = min(client.patience, getattr(properties, "ServerKeepAlive", 0) or client.patience)
+        self.connected = True
+        self.problem = f"not yet subscribed at {self._broker}"
+        earlier = self.session.filters
+        if earlier is not None and not flags.session_present:
+            self.session.times_lost += 1
+            log.error("The broker has no session %s: events sent while it was away are lost", self.session.client_id)
+        if stale := [topic for topic in earlier or () if topic not in self._filters]:
+            client.unsubscribe(stale)
+        # Always, since a kept session may be one whose first connection ended before it had subscribed.
+        if self._broker.version is MqttVersion.V5:
+            options = SubscribeOptions(qos=1, noLocal=True, retainHandling=SubscribeOptions.RETAIN_SEND_IF_NEW_SUB)
+            client.subscribe([(topic, options) for topic in self._filters])
+        else:
+            client.subscribe([(topic, 1) for topic in self._filters])
+
+    def _on_subscribe(self, _client: Client, _data: Any, _mid: int, reasons: list[ReasonCode], _props: Any) -> None:
+        for topic, reason in zip(self._filters, reasons, strict=False):
+            if reason.is_failure:
+                raise RefusedError(f"it refused the subscription to {topic}: {str(reason).lower()}")
+            if reason.value == 0:
+                log.error("The broker grants only QoS 0 on %s, so events can be lost", topic)
+        self.session.filters = self._filters
+        self.subscribed = self._has_subscribed = True
+        log.info("Subscribed to %s at %s as %s", ", ".join(self._filters), self._broker, self.session.client_id)
+
+    def _on_publish(self, _client: Client, _data: Any, mid: int, reason: ReasonCode, _props: Any) -> None:
+        confirmation = self._unconfirmed.pop(mid)
+        if reason.is_failure:
+            confirmation.set_exception(RefusedError(str(reason).lower()))
+        else:
+            confirmation.set_result(None)
+
+    def _on_disconnect(self, _client: Client, _data: Any, flags: DisconnectFlags, reason: ReasonCode, _: Any) -> None:
+        if flags.is_disconnect_packet_from_server:
+            self.protocol_errors += str(reason) in ("Protocol error", "Malformed packet")
+            raise ConnectionError(f"it closed the connection: {str(reason).lower()}")

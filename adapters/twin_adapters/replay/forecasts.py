@@ -1,0 +1,36 @@
+"""Each order's forecast at its creation, beside its real time."""
+
+import sqlite3
+from collections.abc import Iterable
+from typing import TextIO
+
+from twin.instants import format_instant
+from twin.reports import OrderReport
+from twin_adapters.files.csv_output import write_rows
+
+_HEADER = ("zone", "order", "created", "p10", "p50", "p90", "actual")
+_SCHEMA = "CREATE TABLE forecasts (zone, name, created, p10, p50, p90, actual, PRIMARY KEY (created, zone, name))"
+
+
+class ForecastSheet:
+    """An order may be given again once more is known of it, and the later word stands."""
+
+    def __init__(self, database: sqlite3.Connection) -> None:
+        self._database = database
+        database.execute(_SCHEMA)
+
+    def add(self, zone: str, orders: Iterable[OrderReport]) -> None:
+        rows = ((zone, order.order, order.created, *_seconds(order)) for order in orders)
+        self._database.executemany("INSERT OR REPLACE INTO forecasts VALUES (?,?,?,?,?,?,?)", rows)
+
+    def write(self, output: TextIO) -> None:
+        rows = self._database.execute("SELECT * FROM forecasts ORDER BY created, zone, name")
+        write_rows(output, [_HEADER])
+        write_rows(output, ((zone, name, format_instant(created), *rest) for zone, name, created, *rest in rows))
+
+
+def _seconds(order: OrderReport) -> list[float | None]:
+    forecast = order.first_forecast
+    quantiles = (forecast.p10, forecast.p50, forecast.p90) if forecast else (None, None, None)
+    actual = order.closed - order.created if order.status == "completed" and order.closed is not None else None
+    return [None if seconds is None else round(seconds, 3) for seconds in (*quantiles, actual)]

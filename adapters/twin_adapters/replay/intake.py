@@ -1,0 +1,83 @@
+"""From recorded files to the events that a daemon would have stored, in the order in which they happened."""
+
+import sqlite3
+import time
+from collections.abc import Callable, Iterator
+
+from twin.errors import InputError
+from twin.events import EVENT, Event
+from twin.site import Site
+from twin.wording import counted, listed
+from twin_adapters.decoding.horizon import Horizon
+from twin_adapters.decoding.outcomes import Accepted, Rejected
+from twin_adapters.files.text import TextFile
+from twin_adapters.replay.entries import ReadOptions
+from twin_adapters.replay.formats import Format, detect_format
+from twin_adapters.replay.order_lines import with_lines_joined
+from twin_adapters.replay.recording import Recording
+from twin_adapters.replay.skipped import Skipped
+from twin_adapters.replay.spool import Spool
+
+Progress = Callable[[str, int, int], None]
+"""Takes the name of the stage, how much of it is done, and how much there is."""
+
+_ENTRIES_PER_STEP = 1_000
+
+
+class Intake:
+    def __init__(self, site: Site, files: list[TextFile], options: ReadOptions, database: sqlite3.Connection) -> None:
+        self.skipped = Skipped()
+        self._recording = Recording(site, files, options)
+        self._spool = Spool(database)
+        self._ignored = 0
+
+    @property
+    def duplicates(self) -> int:
+        return self._spool.offered - self._spool.kept
+
+    def notes(self) -> list[str]:
+        """What a reader of the result should know about the files."""
+        ignored = (
+            f"{counted(self._ignored, 'message or row', 'messages or rows')} gave no event; `twin check` shows which"
+        )
+        return [*self._recording.notes, *self.skipped.explanations(), *[ignored] * bool(self._ignored)]
+
+    def read(self, progress: Progress) -> None:
+        """Raises InputError if the files hold no event."""
+        files = self._recording.files
+        done, total = 0, sum(file.size for file in files)
+        for index, file in enumerate(files):
+            for count, entry in enumerate(self._recording.entries(file)):
+                self._ignored += not entry.outcomes
+                for outcome in entry.outcomes:
+                    if isinstance(outcome, Accepted):
+                        self._spool.add(outcome, index, entry.line)
+                    else:
+                        self.skipped.add(file.path, entry.line, outcome.reason)
+                if count % _ENTRIES_PER_STEP == 0:
+                    progress("Reading", done + file.position(), total)
+            done += file.size
+        self._spool.settle()
+        if not self._spool.kept:
+            if self.skipped.count:
+                raise InputError(f"no event could be read: {self.skipped.explanations()[0]}")
+            cause = "no message or row gives an event; `twin check` shows each" if self._ignored else "holds no events"
+            raise InputError(f"{listed(str(file.path) for file in files)}: {cause}")
+
+    def events(self, by_time: bool, progress: Progress) -> Iterator[Event]:
+        return with_lines_joined(self._admitted(by_time, progress))
+
+    def _admitted(self, by_time: bool, progress: Progress) -> Iterator[tuple[Event, bool]]:
+        files, spool, horizon, now = self._recording.files, self._spool, Horizon(), time.time()
+        tables = [detect_format(file) is Format.TABLE for file in files]
+        if spool.newest_time() > now:
+            # A recording may lie in the future as a whole. What is refused is an event far ahead of the rest.
+            now = max(now, spool.median_time())
+        for count, (file, line, text) in enumerate(spool.read(by_time)):
+            event = EVENT.validate_json(text)
+            if isinstance(it := horizon.admit(Accepted(event.zone or "", event, text), now), Rejected):
+                self.skipped.add(files[file].path, line, it.reason)
+            else:
+                yield event, tables[file]
+            if count % _ENTRIES_PER_STEP == 0:
+                progress("Replaying", count, spool.kept)

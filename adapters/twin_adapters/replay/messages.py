@@ -1,0 +1,75 @@
+"""The messages of a log or a capture, as they were saved."""
+
+import json
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from twin import limits
+from twin.instants import parse_instant
+from twin_adapters.decoding.payloads import UnreadableError, parse_payload
+from twin_adapters.files.json_values import json_values
+from twin_adapters.files.text import PADDING, TextFile
+from twin_adapters.replay.formats import Format
+
+# A capture escapes its payloads, so its lines are longer than its messages.
+_LONGEST_LINE = 2 * limits.MESSAGE_BYTES
+_STRAY_Z = re.compile(r"Z(?=[+-]\d{4}$)")
+_TOPIC_THEN_PAYLOAD = re.compile(r"([^{\[]+?|\S+) ([{\[].*|\S*)")
+
+
+@dataclass(slots=True)
+class Message:
+    """`content` is the payload's bytes if there is a `topic` or a `problem`, and else its JSON value."""
+
+    line: int
+    content: Any
+    topic: str | None = None
+    received: float | None = None
+    problem: str | None = None
+
+
+def read_messages(file: TextFile, layout: Format, topic: str | None = None) -> Iterator[Message]:
+    if layout is Format.JSON:
+        for line, value in json_values(file):
+            yield _unwrap(line, value, topic)
+        return
+    for line, text in _lines(file):
+        payload = text.encode(errors="surrogatepass")
+        if layout is Format.TOPIC_LINES and (parts := _TOPIC_THEN_PAYLOAD.fullmatch(text)):
+            yield Message(line, b"" if parts[2] == "(null)" else parts[2].encode(errors="surrogatepass"), parts[1])
+            continue
+        try:
+            yield _unwrap(line, parse_payload(payload.removesuffix(b",")), topic)
+        except UnreadableError as error:
+            yield Message(line, payload, problem=str(error))
+
+
+def _lines(file: TextFile) -> Iterator[tuple[int, str]]:
+    """Those that are not blank. Of an endless line, only enough is kept for it to be refused."""
+    with file.open() as text:
+        number = 0
+        while line := text.readline(_LONGEST_LINE):
+            number, rest = number + 1, line
+            while len(rest) == _LONGEST_LINE and not rest.endswith("\n"):
+                rest = text.readline(_LONGEST_LINE)
+            if line := line.strip(PADDING):
+                yield number, line
+
+
+def _unwrap(line: int, value: Any, topic: str | None) -> Message:
+    """`mosquitto_sub -F %j` gives a payload as text, and `%J` as JSON."""
+    if type(value) is dict and "payload" in value and type(value.get("topic")) is str:
+        payload = value["payload"]
+        text = "" if payload is None else payload if type(payload) is str else json.dumps(payload)
+        return Message(line, text.encode(errors="surrogatepass"), value["topic"], _received(value.get("tst")))
+    return Message(line, value) if topic is None else Message(line, json.dumps(value).encode(), topic)
+
+
+def _received(stamp: object) -> float | None:
+    try:
+        # Some versions of Mosquitto write local time, then a Z, then the true offset.
+        return parse_instant(_STRAY_Z.sub("", stamp) if isinstance(stamp, str) else stamp)
+    except ValueError:
+        return None

@@ -1,0 +1,56 @@
+"""Turns recorded files of any kind into events."""
+
+from collections.abc import Iterator
+
+from twin.site import Site
+from twin_adapters.decoding.outcomes import reject
+from twin_adapters.decoding.sources import uses_topic
+from twin_adapters.decoding.translator import Translator
+from twin_adapters.files.text import TextFile
+from twin_adapters.replay.entries import Entry, ReadOptions, is_for_file
+from twin_adapters.replay.formats import Format, detect_format
+from twin_adapters.replay.messages import read_messages
+from twin_adapters.replay.rows import RowReader
+
+
+class Recording:
+    """Files that are read in turn, as one stream: a vehicle's state carries over from one capture to the next."""
+
+    def __init__(self, site: Site, files: list[TextFile], options: ReadOptions) -> None:
+        orders = [it.model_copy(update={"date_order": options.date_order or it.date_order}) for it in site.mappings]
+        self.notes: list[str] = []
+        self.files = files
+        self._site, self._options = site.model_copy(update={"mappings": tuple(orders)}), options
+        self._translator = Translator(self._site)
+
+    def entries(self, file: TextFile, now: float | None = None) -> Iterator[Entry]:
+        """`now` stands in for the time at which a message was received, where the file does not give it."""
+        layout = detect_format(file)
+        if layout is Format.TABLE:
+            rows = RowReader(file, self._site, self._options)
+            self.notes += [f"{file.path}: {note}" for note in rows.notes]
+            yield from rows.entries()
+        else:
+            yield from self._messages(file, layout, now)
+        if file.code_page_is_guessed():
+            self.notes.append(f"{file.path}: is not UTF-8, and was read as Windows-1252; --encoding names another")
+
+    def why_silent(self, entry: Entry) -> str:
+        """Why a message or row gave neither an event nor a reject."""
+        if entry.content in ([], b"", b"[]"):
+            return "it is empty"
+        return self._translator.why_silent(entry.topic)
+
+    def _messages(self, file: TextFile, layout: Format, now: float | None) -> Iterator[Entry]:
+        translator = self._translator
+        mappers = [it for it in translator.mappers if is_for_file(it.mapping, file.path) and not it.mapping.text]
+        # With no topic to go by, a mapping that reads one is tried only if there is no other.
+        mappers = [it for it in mappers if not uses_topic(it.mapping)] or mappers
+        for message in read_messages(file, layout, self._options.topic):
+            if message.problem:
+                yield Entry(message.line, message.content, [reject(None, message.problem, message.content)])
+            elif message.topic is None:
+                yield Entry(message.line, message.content, translator.read_value(message.content, mappers, now))
+            else:
+                outcomes = translator.read_message(message.topic, message.content, message.received or now)
+                yield Entry(message.line, message.content, outcomes, message.topic)

@@ -1,0 +1,56 @@
+"""Decisions. The table is also their outbox: each is stored first, and marked once the broker has it."""
+
+import time
+from collections.abc import Sequence
+
+from sqlalchemy import Connection, false, select, update
+
+from twin.decisions import Decision
+from twin_adapters.sql.bulk import BulkInsert
+from twin_adapters.sql.schema import decisions, zones
+
+_RECALLED_PER_KIND = 50
+_insert = BulkInsert(decisions, "site zone id kind status time stored published body", key="site zone id")
+
+
+def store_decisions(
+    connection: Connection, site: str, zone: str, changed: Sequence[Decision], counts: dict[str, int]
+) -> None:
+    """Adds the new ones and updates the status of the others. `counts` are the zone's totals by kind."""
+    now = time.time()
+    for it in changed:
+        body = it.model_dump_json()
+        if not _insert(connection, [(site, zone, it.id, it.kind, it.status, it.time, now, False, body)]):
+            same = (decisions.c.site == site) & (decisions.c.zone == zone) & (decisions.c.id == it.id)
+            connection.execute(update(decisions).where(same).values(status=it.status, body=body))
+    connection.execute(update(zones).where(zones.c.site == site, zones.c.name == zone).values(decisions=counts))
+
+
+def decision_counts(connection: Connection, site: str, zone: str) -> dict[str, int]:
+    return connection.scalar(select(zones.c.decisions).where(zones.c.site == site, zones.c.name == zone)) or {}
+
+
+def latest_decisions(
+    connection: Connection, site: str, names: Sequence[str], limit: int, kind: str | None = None
+) -> list[Decision]:
+    query = select(decisions.c.body).where(decisions.c.site == site, decisions.c.zone.in_(names))
+    query = query if kind is None else query.where(decisions.c.kind == kind)
+    bodies = connection.scalars(query.order_by(decisions.c.serial.desc()).limit(limit))
+    return [Decision.model_validate_json(body) for body in bodies]
+
+
+def recall_decisions(connection: Connection, site: str, zone: str) -> list[Decision]:
+    """Those that a zone's book needs to go on where it left off, oldest first."""
+    kinds = decision_counts(connection, site, zone)
+    return [it for kind in kinds for it in latest_decisions(connection, site, [zone], _RECALLED_PER_KIND, kind)[::-1]]
+
+
+def unpublished(connection: Connection, site: str, names: Sequence[str], limit: int) -> list[tuple[int, str, str]]:
+    """The serial, zone and text of the oldest."""
+    waiting = (decisions.c.published == false()) & (decisions.c.site == site) & decisions.c.zone.in_(names)
+    query = select(*decisions.c["serial", "zone", "body"]).where(waiting).order_by(decisions.c.serial).limit(limit)
+    return [(serial, zone, body) for serial, zone, body in connection.execute(query)]
+
+
+def mark_published(connection: Connection, serial: int) -> None:
+    connection.execute(update(decisions).where(decisions.c.serial == serial).values(published=True))

@@ -1,0 +1,169 @@
+"""The journal: every distinct event and every reject, with the counts of both."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+from sqlalchemy import Connection, bindparam, func, or_, select
+
+from twin.events import Event
+from twin_adapters.decoding.outcomes import Accepted
+from twin_adapters.sql.bulk import BulkInsert, fetch
+from twin_adapters.sql.rejects import Refusal, store_rejects
+from twin_adapters.sql.schema import events, zones
+from twin_adapters.sql.writer import OwnershipLostError, Writer
+
+PAGE_EVENTS = 2_000
+
+_insert_events = BulkInsert(events, key="zone_id id")
+_COUNTS = "batch position applied duplicate rejected unzoned_rejects"
+_update_zones = BulkInsert(zones, f"site name {_COUNTS} last_event", key="site name", replace=True)
+_LAST_BATCH = select(func.max(zones.c.batch)).where(zones.c.owner == bindparam("owner"))
+
+
+@dataclass(slots=True)
+class Tally:
+    """A zone's counts over all restarts. Rejects that belong to no zone are kept with the daemon's first."""
+
+    zone_id: int
+    batch: int
+    position: int
+    """Of the last event. A duplicate uses one up, so positions have gaps."""
+    applied: int
+    duplicate: int
+    rejected: int
+    unzoned_rejects: int
+    last_event: float | None
+
+
+@dataclass(slots=True)
+class Batch:
+    received_ms: int
+    accepted: list[Accepted] = field(default_factory=list)
+    retained: set[int] = field(default_factory=set)
+    """The `id()` of those that the broker replays on every subscription, which are no sign of a duplicate."""
+    refusals: list[Refusal] = field(default_factory=list)
+
+    def __len__(self) -> int:
+        return len(self.accepted) + len(self.refusals)
+
+    def extend(self, other: "Batch") -> None:
+        self.accepted += other.accepted
+        self.retained |= other.retained
+        self.refusals += other.refusals
+
+
+class Stored(NamedTuple):
+    """A zone's new events."""
+
+    events: list[Event]
+    position: int
+
+
+class Journal:
+    """One thread appends; any may read `tallies`."""
+
+    def __init__(self, writer: Writer) -> None:
+        self._writer = writer
+        columns = [zones.c[name] for name in ["name", "id", *_COUNTS.split(), "last_event"]]
+        rows = writer.write(lambda connection: connection.execute(select(*columns).where(writer.its_zones)).all())
+        self.tallies = {row[0]: Tally(*row[1:]) for row in rows}
+
+    def append(self, batch: Batch) -> dict[str, Stored]:
+        """Returns once the batch is committed, exactly once."""
+        last = max(tally.batch for tally in self.tallies.values())
+        changed: dict[str, Tally] = {}
+        stored: dict[str, Stored] = {}
+
+        def work(connection: Connection) -> None:
+            found = connection.scalar(_LAST_BATCH, {"owner": self._writer.token})
+            if found == last + 1 and changed:
+                return  # The last attempt was committed, and only the answer got lost.
+            if found != last:
+                raise OwnershipLostError("the database is not as this daemon left it")
+            changed.clear()
+            stored.update(self._store_events(connection, batch, changed))
+            for zone in store_rejects(connection, self._writer.site, batch.refusals):
+                tally = self._changing(zone or self._writer.names[0], changed)
+                tally.rejected += zone is not None
+                tally.unzoned_rejects += zone is None
+            for tally in changed.values():
+                tally.batch = last + 1
+            _update_zones(connection, [self._row(zone, tally) for zone, tally in changed.items()])
+
+        self._writer.write(work)
+        self.tallies = self.tallies | changed
+        return stored
+
+    def pages(self, zone: str, after: int, last: int) -> Iterator[list[list[Any]]]:
+        """The position, time of receipt and text of each event past one position and up to another."""
+        zone_id = self.tallies[zone].zone_id
+        while page := self._writer.write(lambda connection: read_page(connection, zone_id, after, last)):  # noqa: B023
+            yield page
+            after = page[-1][0]
+
+    def pruned(self, zone: str) -> bool:
+        """Whether retention has deleted any of the zone's events."""
+        return zone in self._writer.write(self._last_pruned)
+
+    def _last_pruned(self, connection: Connection) -> dict[str, float]:
+        rows = connection.execute(select(zones.c.name, zones.c.last_pruned_event).where(self._writer.its_zones))
+        return {name: time for name, time in rows if time is not None}
+
+    def _store_events(self, connection: Connection, batch: Batch, changed: dict[str, Tally]) -> dict[str, Stored]:
+        by_zone: dict[str, list[Accepted]] = {}
+        candidates = batch.accepted
+        if batch.retained:
+            # A retained event outlives its row, and with it the id that would show it to be a duplicate.
+            pruned = self._last_pruned(connection)
+            candidates = [
+                it for it in candidates if id(it) not in batch.retained or it.event.time > pruned.get(it.zone, -1.0)
+            ]
+        for accepted in candidates:
+            by_zone.setdefault(accepted.zone, []).append(accepted)
+        rows, received = [], batch.received_ms
+        for zone, offered in by_zone.items():
+            zone_id, first = self.tallies[zone].zone_id, self.tallies[zone].position + 1
+            rows += [(zone_id, place, it.event.id, received, it.text) for place, it in enumerate(offered, first)]
+        taken = None if _insert_events(connection, rows) == len(rows) else self._new_positions(connection, by_zone)
+        stored = {}
+        for zone, offered in by_zone.items():
+            tally = self._changing(zone, changed)
+            if taken is None:
+                new = [it.event for it in offered]
+            else:
+                new = []
+                for place, it in enumerate(offered, tally.position + 1):
+                    if (tally.zone_id, place) in taken:
+                        new.append(it.event)
+                    elif id(it) not in batch.retained:
+                        tally.duplicate += 1
+            tally.position += len(offered)
+            tally.applied += len(new)
+            if new:
+                tally.last_event = max(tally.last_event or 0.0, max([event.time for event in new]))
+            stored[zone] = Stored(new, tally.position)
+        return stored
+
+    def _new_positions(self, connection: Connection, names: dict[str, Any]) -> set[tuple[int, int]]:
+        tallies = [self.tallies[zone] for zone in names]
+        ranges = [(events.c.zone_id == it.zone_id) & (events.c.position > it.position) for it in tallies]
+        found: set[tuple[int, int]] = set()
+        for start in range(0, len(ranges), 100):
+            query = select(events.c.zone_id, events.c.position).where(or_(*ranges[start : start + 100]))
+            found.update(map(tuple, fetch(connection, query)))
+        return found
+
+    def _changing(self, zone: str, changed: dict[str, Tally]) -> Tally:
+        if zone not in changed:
+            changed[zone] = replace(self.tallies[zone])
+        return changed[zone]
+
+    def _row(self, zone: str, tally: Tally) -> list[object]:
+        return [self._writer.site, zone, *(getattr(tally, name) for name in _COUNTS.split()), tally.last_event]
+
+
+def read_page(connection: Connection, zone_id: int, after: int, last: int) -> list[list[Any]]:
+    tail = (events.c.zone_id == zone_id) & events.c.position.between(after + 1, last)
+    query = select(events.c.position, events.c.received_ms, events.c.body).where(tail).order_by(events.c.position)
+    return fetch(connection, query.limit(PAGE_EVENTS))

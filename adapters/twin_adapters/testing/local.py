@@ -1,0 +1,115 @@
+"""A scenario whose twin runs in the same process, on emulated time."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import replace
+
+from twin.advice.book import DecisionBook
+from twin.analysis import analyse
+from twin.decisions import Decision
+from twin.engine import ZoneTwin
+from twin.events import Event
+from twin.reports import EventCounts, OrderReport, ZoneReport
+from twin_adapters.decoding.outcomes import Rejected
+from twin_adapters.emulator.emulation import DEFAULT_START, Emulation
+from twin_adapters.emulator.history import History
+from twin_adapters.emulator.messages import Encode
+from twin_adapters.testing.base import AnySite, BaseScenario, as_site
+
+_STEP_WITHOUT_REVIEWS = 600.0
+
+
+class Scenario(BaseScenario):
+    """Events pass through the decoder, the twin and its advisers, as in `twin run`, but with no broker or database.
+
+    The twin reviews its decisions every `review_seconds` (None: it makes none), and the floor obeys them if `follow`.
+    `twin_site` is what the twin is told, if that is to differ from what the floor does: no planned figures, say.
+    """
+
+    def __init__(
+        self,
+        site: AnySite,
+        seed: int = 0,
+        *,
+        follow: bool = False,
+        forecasts: bool = True,
+        review_seconds: float | None = 5.0,
+        start: float = DEFAULT_START,
+        history: History | None = None,
+        encode: Encode | None = None,
+        twin_site: AnySite | None = None,
+    ) -> None:
+        if review_seconds is not None and not 0 < review_seconds < math.inf:
+            raise ValueError("review_seconds: give a time above 0, or None for no decisions")
+        if follow and review_seconds is None:
+            raise ValueError("follow: with `review_seconds=None` there are no decisions to follow")
+        floor = as_site(site)
+        told = floor if twin_site is None else as_site(twin_site)
+        super().__init__(Emulation(floor, seed, start, history=history.orders if history else None), told, encode)
+        self.rejects: list[Rejected] = []
+        """The messages that the twin refused, each with its `reason` and `payload`."""
+        self._follow, self._review_seconds = follow, review_seconds
+        self._twins = {name: ZoneTwin(name, config, told.settings) for name, config in told.zones.items()}
+        for twin in self._twins.values():
+            twin.forecasting = forecasts
+        self._books = {name: DecisionBook(name) for name in told.zones}
+        self._seen: dict[str, set[str]] = {name: set() for name in told.zones}
+        self._closed: dict[str, dict[str, OrderReport]] = {name: {} for name in told.zones}
+        self._counts = EventCounts()
+        self._decisions: dict[str, Decision] = {}
+
+    @property
+    def counts(self) -> EventCounts:
+        return replace(self._counts)
+
+    @property
+    def decisions(self) -> list[Decision]:
+        return list(self._decisions.values())
+
+    def report(self, zone: str) -> ZoneReport:
+        twin = self._twins[zone]
+        return twin.report(analyse(twin.snapshot()))
+
+    def order(self, zone: str, order: str) -> OrderReport | None:
+        twin = self._twins[zone]
+        return twin.order(order, analyse(twin.snapshot())) or self._closed[zone].get(order)
+
+    def _run(self, seconds: float) -> None:
+        emulation, left = self._emulation, seconds
+        while left > 0 and not emulation.finished:
+            # With no order open there is nothing to decide, so a night takes one step.
+            step = min(left, max(self._review_seconds or _STEP_WITHOUT_REVIEWS, emulation.idle_seconds))
+            self._deliver(emulation.run(step))
+            left -= step
+            if self._review_seconds is not None:
+                self._review()
+        # The floor announces at once what it has just obeyed.
+        self._deliver(emulation.run(0))
+        self._deliver(emulation.flush())
+        for twin in self._twins.values():
+            twin.flush()
+
+    def _deliver(self, events: Iterable[Event]) -> None:
+        for event in events:
+            now = self._emulation.now
+            for topic, payload in self._messages(event):
+                for outcome in self._decoder.decode(topic, payload, now):
+                    if isinstance(outcome, Rejected):
+                        self._counts.rejected += 1
+                        self.rejects.append(outcome)
+                    elif outcome.event.id in self._seen[outcome.zone]:
+                        self._counts.duplicate += 1
+                    else:
+                        self._counts.applied += 1
+                        self._seen[outcome.zone].add(outcome.event.id)
+                        self._twins[outcome.zone].submit(outcome.event, now)
+        for name, twin in self._twins.items():
+            self._closed[name].update((order.order, order) for order in twin.take_closed())
+
+    def _review(self) -> None:
+        for name, twin in self._twins.items():
+            twin.tick(self._emulation.now)
+            for decision in self._books[name].review(twin.snapshot().view()):
+                self._decisions[decision.id] = decision
+                if self._follow and self._emulation.follow(decision):
+                    self.followed.append(decision)
