@@ -2,7 +2,7 @@
 
 from collections import deque
 
-from twin.site import Site
+from twin.config.site import Site
 from twin_adapters.emulator.emulation import Emulation
 from twin_adapters.testing import Scenario
 

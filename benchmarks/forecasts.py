@@ -21,9 +21,9 @@ from benchmarks.load import SORTER_SITE, verdict
 from tests.support.servers import Mosquitto
 from tests.support.shared import ROOT, SHARED
 from tests.support.streams import emulated, messages
-from twin.engine import ZoneTwin
+from twin.config.site import Site
+from twin.engine.zone import ZoneTwin
 from twin.forecasting.rollouts import HORIZONS
-from twin.site import Site
 from twin_adapters.files.site_file import load_site
 from twin_adapters.replay.backtest import replay
 

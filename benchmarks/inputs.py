@@ -21,9 +21,9 @@ from benchmarks.load import SORTER_SITE, daemon_rate, verdict, wait_for_models
 from tests.support.command import TWIN
 from tests.support.servers import Daemon, Mosquitto
 from tests.support.streams import emulated, messages, write_site
-from twin.events import EVENT_TYPES
-from twin.instants import format_instant
-from twin.site import Site
+from twin.config.site import Site
+from twin.schema.events import EVENT_TYPES
+from twin.util.instants import format_instant
 from twin_adapters.decoding.decoder import Decoder
 
 CODES = {

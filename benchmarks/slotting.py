@@ -16,11 +16,11 @@ from time import thread_time
 
 import numpy as np
 
+from twin.config.kinds.milkrun import MilkrunConfig
 from twin.optimization.slotting.budget import Budget
 from twin.optimization.slotting.genetic import evolve
 from twin.optimization.slotting.problem import exact_cost, problem_of
 from twin.optimization.slotting.search import search
-from twin.zones.milkrun.config import MilkrunConfig
 
 CASES = Path(__file__).resolve().parents[2] / "shared/data/slotting.json"
 

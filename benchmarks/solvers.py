@@ -12,8 +12,8 @@ import numpy as np
 
 from benchmarks.load import verdict
 from benchmarks.slotting import random_milkrun
+from twin.config.kinds.sorter import SorterConfig
 from twin.zones.kinds import solve
-from twin.zones.sorter.config import SorterConfig
 
 
 def random_sorter(stations, load):

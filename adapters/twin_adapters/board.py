@@ -3,11 +3,11 @@
 from dataclasses import dataclass, field
 from typing import Protocol
 
-from twin.decisions import Decision
-from twin.instants import Instant
-from twin.reports import EventCounts, OrderReport, RackReport, SiteReport, WaitHistogram
-from twin.site import Site
-from twin.zones.config import ZoneConfig
+from twin.config.site import Site
+from twin.config.zone import ZoneConfig
+from twin.schema.decisions import Decision
+from twin.schema.reports import EventCounts, OrderReport, RackReport, SiteReport, WaitHistogram
+from twin.util.instants import Instant
 
 
 @dataclass(slots=True)

@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tests.advice.views import NOW, config_of, view_of, waiting
-from twin.reports import Estimate
+from twin.schema.reports import Estimate
 from twin.zones import kinds
 
 STATIONS = ["a", "b", "c", "d"]

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from tests.advice.views import NOW, view_of, waiting
 from twin.advice.book import DecisionBook
-from twin.decisions import (
+from twin.schema.decisions import (
     ChangeDiscipline,
     Decision,
     LimitPriority,

@@ -9,10 +9,10 @@ from hypothesis import given, settings
 from tests.advice.views import NOW, config_of
 from tests.allocation.floors import floors
 from twin.advice.book import DecisionBook
-from twin.decisions import Decision
-from twin.engine import ZoneTwin
-from twin.events import EVENT_TYPES
-from twin.site import Settings
+from twin.config.site import Settings
+from twin.engine.zone import ZoneTwin
+from twin.schema.decisions import Decision
+from twin.schema.events import EVENT_TYPES
 
 ZONE = {"kind": "rack-floor", "stations": ["a", "b"], "positions": [[0, 0], [10, 0]], "batch_capacity": 3}
 

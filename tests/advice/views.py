@@ -2,9 +2,9 @@
 
 import math
 
-from twin.reports import Estimate, RobotReport
-from twin.site import Site
-from twin.view import OpenOrder, OpenPick, StationView, ZoneView
+from twin.advice.view import OpenOrder, OpenPick, StationView, ZoneView
+from twin.config.site import Site
+from twin.schema.reports import Estimate, RobotReport
 
 NOW = 1_800_000_000.0
 

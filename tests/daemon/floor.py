@@ -8,7 +8,7 @@ from sqlalchemy import text
 
 from tests.support.faults import SITE as _PLANNED
 from tests.support.servers import wait_until
-from twin.site import Site
+from twin.config.site import Site
 from twin_adapters.daemon.daemon import Daemon
 from twin_adapters.daemon.live_board import LiveBoard
 from twin_adapters.daemon.options import Options

@@ -4,7 +4,7 @@ import pytest
 
 from tests.daemon.floor import SITE, START, TOPIC, created, query, running
 from tests.support.servers import Mosquitto
-from twin import limits
+from twin.util import limits
 from twin_adapters.prometheus.scrape import scrape
 
 BOTH_PROTOCOLS = pytest.mark.parametrize("version", ["5", "3.1.1"])

@@ -1,6 +1,6 @@
 import pytest
 
-from twin.errors import InputError
+from twin.util.errors import InputError
 from twin_adapters.daemon.listener import Listener
 
 

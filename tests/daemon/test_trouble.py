@@ -7,7 +7,7 @@ from tests.daemon.floor import SITE, TOPIC, created, daemon_threads, query, runn
 from tests.support.faults import database_away
 from tests.support.servers import Postgres, wait_until
 from tests.support.streams import Publisher, emulated, messages
-from twin.engine import ZoneTwin
+from twin.engine.zone import ZoneTwin
 from twin.zones import kinds
 from twin_adapters.daemon import intake, zone
 from twin_adapters.daemon.fold import Fold

@@ -1,7 +1,7 @@
 """Small sites for the emulator's tests."""
 
-from twin.decisions import Decision, Predicted
-from twin.site import Site
+from twin.config.site import Site
+from twin.schema.decisions import Decision, Predicted
 from twin_adapters.emulator.emulation import Emulation
 
 PICK = {"mean": 3.0, "scv": 0.5}

@@ -15,8 +15,8 @@ from tests.emulator.sites import ZONES, decision, emulation_of
 from tests.support.command import TWIN, twin
 from tests.support.servers import Mosquitto, wait_until
 from tests.support.shared import ROOT, shared
-from twin.decisions import ChangeDiscipline
-from twin.instants import parse_instant
+from twin.schema.decisions import ChangeDiscipline
+from twin.util.instants import parse_instant
 
 SORTER = ROOT / "examples" / "sorter.toml"
 

@@ -8,8 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tests.emulator.sites import ZONES, emulation_of, of_type, site_of
-from twin.errors import InputError
-from twin.events import EVENT, event_json
+from twin.schema.events import EVENT, event_json
+from twin.util.errors import InputError
 from twin_adapters.emulator.emulation import Emulation
 
 TROUBLE = [

@@ -3,7 +3,7 @@ from collections import Counter
 import pytest
 
 from tests.emulator.sites import decision, emulation_of, of_type, skip_ahead
-from twin.decisions import (
+from twin.schema.decisions import (
     ChangeDiscipline,
     LimitPriority,
     MoveOrders,

@@ -6,8 +6,8 @@ import pytest
 
 from tests.emulator.sites import of_type, site_of
 from tests.support.shared import ROOT
-from twin import limits
-from twin.errors import InputError
+from twin.util import limits
+from twin.util.errors import InputError
 from twin_adapters.emulator.emulation import Emulation
 from twin_adapters.emulator.history import read_history
 from twin_adapters.emulator.history_columns import parse_choices

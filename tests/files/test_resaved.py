@@ -11,7 +11,7 @@ import pytest
 
 from tests.inputs.messages import event, site
 from tests.support.shared import ROOT
-from twin.errors import InputError
+from twin.util.errors import InputError
 from twin_adapters.emulator.history import read_history
 from twin_adapters.files.documents import read_json
 from twin_adapters.files.site_file import load_site

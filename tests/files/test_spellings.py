@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from twin.errors import InputError
+from twin.util.errors import InputError
 from twin_adapters.files.csv_output import write_rows
 from twin_adapters.files.dates import AmbiguousDateError, DateReader
 from twin_adapters.files.numbers import parse_number

@@ -2,8 +2,8 @@
 
 import json
 
-from twin.instants import parse_instant
-from twin.site import Site
+from twin.config.site import Site
+from twin.util.instants import parse_instant
 from twin_adapters.decoding.decoder import Accepted, Decoder
 
 TIME = "2026-01-05T06:00:00Z"

@@ -9,7 +9,7 @@ from tests.emulator.sites import ALL_ZONES, emulation_of
 from tests.inputs.messages import event
 from tests.support.command import twin
 from tests.support.shared import ROOT
-from twin.events import event_json
+from twin.schema.events import event_json
 
 SITE = """
 name = "dc1"

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tests.inputs.messages import NOW, TIME, ZONE, accepted, decode, event, reason, site, verdicts
-from twin.instants import format_instant, parse_instant
+from twin.util.instants import format_instant, parse_instant
 from twin_adapters.decoding.decoder import Decoder
 
 GOOD = json.dumps(event()).encode()

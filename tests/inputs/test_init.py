@@ -8,9 +8,9 @@ from hypothesis import strategies as st
 from tests.emulator.sites import ALL_ZONES, emulation_of
 from tests.support.command import twin
 from tests.support.shared import shared
-from twin.errors import InputError
-from twin.events import event_json
-from twin.site import Site
+from twin.config.site import Site
+from twin.schema.events import event_json
+from twin.util.errors import InputError
 from twin.zones.kinds import solve
 from twin_adapters.drafting.draft import draft_site
 from twin_adapters.drafting.site_text import site_text

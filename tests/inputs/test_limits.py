@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 
 from tests.inputs.messages import TIME, TOPIC, accepted, decode, event, reason, site, verdicts
 from tests.support.shared import ROOT
-from twin import limits
-from twin.events import EVENT, EVENT_TYPES
+from twin.schema.events import EVENT, EVENT_TYPES
+from twin.util import limits
 from twin_adapters.decoding.decoder import Accepted, Decoder
 
 

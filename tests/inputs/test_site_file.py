@@ -3,7 +3,7 @@
 import pytest
 
 from tests.support.shared import ROOT
-from twin.errors import InputError
+from twin.util.errors import InputError
 from twin_adapters.files.site_file import load_site
 
 SORTER = 'name = "dc1"\n[zones.z]\nkind = "sorter"\nstations = ["a", "b"]\n'

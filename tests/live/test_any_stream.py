@@ -9,10 +9,10 @@ from pydantic import TypeAdapter
 
 from tests.emulator.sites import ALL_ZONES
 from tests.live.twins import emulation, event, feed, full_report, new_twin
-from twin import limits
-from twin.engine import ZoneTwin
-from twin.reports import ZoneReport
-from twin.site import Settings
+from twin.config.site import Settings
+from twin.engine.zone import ZoneTwin
+from twin.schema.reports import ZoneReport
+from twin.util import limits
 
 station, sku, robot = st.sampled_from("abc"), st.sampled_from("xyz?"), st.sampled_from(["r1", "r2"])
 order, qty = st.sampled_from(["o1", "o2", "o3", "o20", "o21", "o22"]), st.sampled_from([0.5, 1, 7, 1e9])

@@ -6,8 +6,8 @@ import pytest
 
 from tests.emulator.sites import ALL_ZONES
 from tests.live.twins import emulation, feed, full_report, new_twin
-from twin.engine import StaleCheckpointError, ZoneTwin
-from twin.site import Settings
+from twin.config.site import Settings
+from twin.engine.zone import StaleCheckpointError, ZoneTwin
 
 TROUBLE = [
     {"kind": "surge", "factor": 2, "start": 900, "duration": 500},

@@ -7,7 +7,7 @@ import pytest
 
 from tests.emulator.sites import ALL_ZONES
 from tests.live.twins import emulation, event, feed, full_report, new_twin
-from twin.analysis import analyse
+from twin.engine.analysis import analyse
 
 every_zone = pytest.mark.parametrize("zone", ALL_ZONES)
 OVERLOAD = {"kind": "surge", "factor": 4, "start": 2_000}

@@ -4,10 +4,10 @@ from itertools import count
 
 from tests.emulator.sites import site_of
 from tests.emulator.watching import unplanned_site
-from twin.analysis import analyse
-from twin.engine import ZoneTwin
-from twin.events import EVENT_TYPES
-from twin.site import Settings
+from twin.config.site import Settings
+from twin.engine.analysis import analyse
+from twin.engine.zone import ZoneTwin
+from twin.schema.events import EVENT_TYPES
 from twin_adapters.emulator.emulation import Emulation
 
 START = 1_767_592_800.0

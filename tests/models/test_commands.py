@@ -9,7 +9,7 @@ from typer.testing import CliRunner
 from tests.emulator.sites import ALL_ZONES
 from tests.support.command import twin
 from tests.support.shared import ROOT
-from twin.errors import InputError
+from twin.util.errors import InputError
 from twin_adapters.cli.main import app
 
 SORTER, WORKSTATION = ROOT / "examples/sorter.toml", ROOT / "examples/workstation.toml"

@@ -4,8 +4,8 @@ import pytest
 
 from tests.emulator.sites import ALL_ZONES, site_of
 from tests.models.zones import gamma, zone
-from twin.sweep import figures_of, sweep
-from twin.what_if import WhatIf, WhatIfError, changed, what_if
+from twin.studies.sweep import figures_of, sweep
+from twin.studies.what_if import WhatIf, WhatIfError, changed, what_if
 from twin.zones.kinds import solve
 
 

@@ -2,7 +2,7 @@
 
 from pydantic import TypeAdapter
 
-from twin.site import AnyZoneConfig
+from twin.config.site import AnyZoneConfig
 
 _ZONE = TypeAdapter(AnyZoneConfig)
 

@@ -9,7 +9,7 @@ from paho.mqtt.properties import Properties
 from tests.support.servers import Mosquitto, accepts, free_port, program, wait_until
 from tests.support.shared import ROOT
 from tests.support.streams import Publisher
-from twin.errors import InputError
+from twin.util.errors import InputError
 from twin_adapters.daemon.workers import Workers
 from twin_adapters.mqtt.broker import Broker
 from twin_adapters.mqtt.embedded import embedded_broker

@@ -12,8 +12,8 @@ import pytest
 from tests.emulator.sites import ZONES, emulation_of, site_of
 from tests.inputs.messages import event, site
 from tests.support.command import TWIN, twin
-from twin.errors import InputError
-from twin.events import event_json
+from twin.schema.events import event_json
+from twin.util.errors import InputError
 from twin_adapters.replay.backtest import replay
 from twin_adapters.replay.entries import ReadOptions
 

@@ -7,7 +7,7 @@ import pytest
 
 from tests.support.command import twin
 from tests.support.shared import ROOT, shared
-from twin.instants import parse_instant
+from twin.util.instants import parse_instant
 from twin_adapters.files.site_file import load_site
 from twin_adapters.replay.backtest import replay
 

@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 
 from benchmarks.slotting import random_milkrun
 from tests.support.shared import shared
+from twin.config.kinds.milkrun import MilkrunConfig
 from twin.optimization.slotting.budget import Budget
 from twin.optimization.slotting.few_swaps import few_swaps
 from twin.optimization.slotting.genetic import cross_edges, cross_matched, evolve
@@ -18,7 +19,6 @@ from twin.optimization.slotting.planning import best_slots
 from twin.optimization.slotting.problem import exact_cost, problem_of
 from twin.optimization.slotting.search import search
 from twin.optimization.slotting.sketch import rough_cost, sketch_of, swap_costs
-from twin.zones.milkrun.config import MilkrunConfig
 from twin.zones.milkrun.steady import solve
 
 DISCIPLINES = ("exhaustive", "gated", "globally-gated")

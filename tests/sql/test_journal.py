@@ -7,9 +7,9 @@ from alembic.runtime.migration import MigrationContext
 from sqlalchemy import text
 
 from tests.support.servers import wait_until
-from twin.errors import InputError
-from twin.events import OrderCreated, event_json
-from twin.site import Site
+from twin.config.site import Site
+from twin.schema.events import OrderCreated, event_json
+from twin.util.errors import InputError
 from twin_adapters.board import Reject
 from twin_adapters.decoding.outcomes import Accepted
 from twin_adapters.sql import schema

@@ -5,8 +5,8 @@ import socket
 import time
 from itertools import islice
 
-from twin.events import event_json
-from twin.site import Site
+from twin.config.site import Site
+from twin.schema.events import event_json
 from twin_adapters.emulator.emulation import Emulation
 
 _AT_ONCE = 500

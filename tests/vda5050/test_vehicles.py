@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from tests.inputs.messages import NOW, decode, reason, site
 from tests.support.shared import ROOT, shared
-from twin.instants import format_instant
+from twin.util.instants import format_instant
 from twin_adapters.decoding.decoder import Decoder
 from twin_adapters.files.site_file import load_site
 from twin_adapters.replay.backtest import replay

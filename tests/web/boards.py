@@ -2,7 +2,8 @@
 
 from dataclasses import dataclass, field
 
-from twin.reports import (
+from twin.config.site import Site
+from twin.schema.reports import (
     Accuracy,
     Estimate,
     EventCounts,
@@ -13,8 +14,7 @@ from twin.reports import (
     WaitHistogram,
     ZoneReport,
 )
-from twin.site import Site
-from twin.steady_state import StationSteadyState, SteadyState
+from twin.schema.steady_state import StationSteadyState, SteadyState
 from twin_adapters.board import Health, ZoneHealth
 
 NOW = 1_767_600_000.0

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 from tests.support.servers import wait_until
 from tests.web.boards import NOW, order_report, set_board
-from twin.decisions import ChangeDiscipline, Decision, Predicted
+from twin.schema.decisions import ChangeDiscipline, Decision, Predicted
 from twin_adapters.board import Reject
 from twin_adapters.web import what_if
 from twin_adapters.web.app import create_app

@@ -8,7 +8,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from tests.support.servers import program
 from tests.web.boards import set_board
-from twin.reports import RobotReport, WaitHistogram
+from twin.schema.reports import RobotReport, WaitHistogram
 from twin_adapters.prometheus.scrape import scrape
 
 LABELS = st.text(st.characters(exclude_categories=["Cs", "Cc"], exclude_characters="/+#"), min_size=1, max_size=20)

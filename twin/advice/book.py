@@ -11,8 +11,8 @@ from twin.advice.evidence import Evidence
 from twin.advice.noise import has_settled_demand
 from twin.advice.pacing import is_due, is_lasting
 from twin.advice.progress import progress
-from twin.decisions import Decision, Proposal, Status
-from twin.view import ZoneView
+from twin.advice.view import ZoneView
+from twin.schema.decisions import Decision, Proposal, Status
 from twin.zones import kinds
 
 _KEPT_PER_KIND = 50

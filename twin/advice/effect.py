@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 from twin.advice.phrases import hourly, outcome
-from twin.decisions import Predicted
-from twin.steady_state import SteadyState
+from twin.schema.decisions import Predicted
+from twin.schema.steady_state import SteadyState
 
 LEAST_GAIN = 0.2
 

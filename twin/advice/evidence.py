@@ -7,8 +7,8 @@ the picks since the decision are put to a sequential test: as told, against as b
 import math
 from typing import Any
 
-from twin.decisions import Action, LimitPriority, RouteOrders
-from twin.view import ZoneView
+from twin.advice.view import ZoneView
+from twin.schema.decisions import Action, LimitPriority, RouteOrders
 
 _LOG_ODDS_OF_PROOF = 7.0
 _LEAST = 1e-4

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from twin.compiled import Floats
+from twin.advice.view import ZoneView
 from twin.optimization.slotting.problem import OVERLOADED
-from twin.reports import Estimate
-from twin.view import ZoneView
+from twin.schema.reports import Estimate
+from twin.util.compiled import Floats
 
 Flags = NDArray[np.bool_]
 

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from twin.advice.progress import ROUTING_TOLERANCE, routing_gap
-from twin.decisions import (
+from twin.schema.decisions import (
     Action,
     Allocate,
     ChangeDiscipline,

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from twin.wording import counted
+from twin.util.wording import counted
 
 _MOST_NAMED = 3
 

@@ -10,11 +10,11 @@ from dataclasses import replace
 import numpy as np
 
 from twin.advice.noise import STANDARD_ERRORS, UNMEASURED_ERROR, relative_error
-from twin.compiled import Floats
-from twin.figures import Duration
-from twin.reports import Estimate
-from twin.view import Config, ZoneView
-from twin.zones.steady import moments
+from twin.advice.view import Config, ZoneView
+from twin.config.figures import Duration
+from twin.queueing.steady import moments
+from twin.schema.reports import Estimate
+from twin.util.compiled import Floats
 
 _FEWEST_ALIKE, _FEWEST_TO_STAND_OUT = 3, 5
 _SAMPLES_TO_HALF_TRUST_A_SPREAD = 50

@@ -5,7 +5,8 @@ from typing import Any, NamedTuple, assert_never
 
 from twin.advice.noise import has_settled_demand
 from twin.advice.queues import staff
-from twin.decisions import (
+from twin.advice.view import OpenOrder, ZoneView
+from twin.schema.decisions import (
     Action,
     Allocate,
     ChangeDiscipline,
@@ -17,7 +18,6 @@ from twin.decisions import (
     RouteOrders,
     TuneLine,
 )
-from twin.view import OpenOrder, ZoneView
 
 ROUTING_TOLERANCE = 0.08
 _RATE_TOLERANCE = 0.05

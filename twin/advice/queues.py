@@ -9,11 +9,11 @@ import numpy as np
 
 from twin.advice.noise import Flags, Redraws, surely_above
 from twin.advice.phrases import joined, sooner
-from twin.compiled import Floats
-from twin.decisions import MoveOrders, OrderMove, Predicted, Proposal
+from twin.advice.view import OpenOrder, ZoneView
 from twin.optimization.slotting.problem import OVERLOADED
-from twin.view import OpenOrder, ZoneView
-from twin.wording import counted
+from twin.schema.decisions import MoveOrders, OrderMove, Predicted, Proposal
+from twin.util.compiled import Floats
+from twin.util.wording import counted
 
 _LOPSIDED = 1.1
 _LOG_ODDS_OF_CHANCE = 13.0

@@ -9,13 +9,13 @@ import numpy as np
 from twin.advice.noise import Redraws, has_settled_demand, surely_gains
 from twin.advice.phrases import joined, outcome
 from twin.advice.queues import Queues, overburdened
-from twin.compiled import Floats, Ints
-from twin.decisions import ChangeDiscipline, MoveSkus, Predicted, Proposal, SkuMove
-from twin.figures import Discipline
+from twin.advice.view import ZoneView
 from twin.optimization.slotting.problem import OVERLOADED, moves_of
-from twin.view import ZoneView
+from twin.queueing.steady import missing_keys, moments
+from twin.schema.decisions import ChangeDiscipline, MoveSkus, Predicted, Proposal, SkuMove
+from twin.schema.event_fields import Discipline
+from twin.util.compiled import Floats, Ints
 from twin.zones import kinds
-from twin.zones.steady import missing_keys, moments
 
 REVIEW_SECONDS = 300.0
 MOST_MOVES = 12

@@ -7,7 +7,7 @@ from twin.estimation.arrivals import Arrivals
 from twin.estimation.durations import WHOLE_ZONE
 from twin.estimation.level import Shift, interval
 from twin.estimation.mix import Mix, Pattern, Seen
-from twin.reports import Estimate
+from twin.schema.reports import Estimate
 
 _FEWEST_ORDERS, _ORDERS_THAT_OUTWEIGH_A_PLAN = 10, 30
 

@@ -7,9 +7,9 @@ from math import sqrt
 from statistics import median_low
 from typing import Self
 
+from twin.config.figures import Duration
 from twin.estimation.level import BLOCK, Block, Level, Shift, interval, scv_of
-from twin.figures import Duration
-from twin.reports import Estimate
+from twin.schema.reports import Estimate
 
 FEWEST_SAMPLES = 3
 _PLAN_WEIGHT, _PLAN_LASTS = 5.0, 20.0

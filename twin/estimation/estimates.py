@@ -7,7 +7,7 @@ from twin.estimation.demand import Demand
 from twin.estimation.durations import WHOLE_ZONE, Durations
 from twin.estimation.effects import PickEffects
 from twin.estimation.level import Level, Shift
-from twin.reports import Change
+from twin.schema.reports import Change
 
 _MOST_CHANGES = 100
 _USUAL_STOP_SECONDS = 120.0

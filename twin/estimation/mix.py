@@ -8,8 +8,8 @@ from typing import Annotated, Self
 
 from pydantic import PlainSerializer, PlainValidator
 
+from twin.config.figures import Basket
 from twin.estimation.level import Level, Shift
-from twin.figures import Basket
 
 Pattern = tuple[int, ...]
 """The station of each of an order's picks, in ascending order."""

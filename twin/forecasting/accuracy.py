@@ -4,7 +4,7 @@ from collections import deque
 from dataclasses import dataclass, field
 
 from twin.forecasting.guess import Guess
-from twin.reports import Accuracy
+from twin.schema.reports import Accuracy
 
 UNSCORED_ORDERS = 300
 _BASELINE_ORDERS, _RECENT_ORDERS = 20, 200

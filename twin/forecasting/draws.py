@@ -8,7 +8,7 @@ from statistics import NormalDist
 
 import numpy as np
 
-from twin.compiled import compiled
+from twin.util.compiled import compiled
 
 FEWEST_ROLLOUTS = 9
 DEMAND_LASTS = 8 * 3600.0

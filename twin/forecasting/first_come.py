@@ -1,7 +1,7 @@
 """What the rollouts of first-come queues share."""
 
-from twin.compiled import Floats, compiled
 from twin.forecasting.draws import poisson
+from twin.util.compiled import Floats, compiled
 
 MOST_ARRIVALS = 50_000
 

@@ -7,7 +7,7 @@ to the next.
 from dataclasses import dataclass
 from math import exp, log
 
-from twin.reports import Forecast
+from twin.schema.reports import Forecast
 
 Quantiles = tuple[float, float, float]
 """p10, p50 and p90."""

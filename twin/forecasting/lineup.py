@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from twin.compiled import Floats
 from twin.estimation.estimates import Estimates
 from twin.mirror.floor import Floor
 from twin.mirror.records import NOWHERE, Order, Pick
+from twin.util.compiled import Floats
 
 COUNT, TOTAL_WORK, GATE = range(3)
 STATION, AHEAD, WORK_AHEAD, WORK, ORDER = range(5)

@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from twin.compiled import Floats
 from twin.estimation.estimates import Estimates
 from twin.forecasting.lineup import stop_left
 from twin.forecasting.rollouts import Rollouts
 from twin.mirror.floor import Floor
 from twin.mirror.records import NOWHERE, Order
+from twin.util.compiled import Floats
 
 AT, RELEASED, PICKS, WORK, TOTES, RUNNING_WORK, ELAPSED = range(7)
 """PICKS, WORK and TOTES are of picks not yet started. ELAPSED is of the running pick, else of the closing work."""

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from twin.compiled import Floats, Ints, compiled
 from twin.forecasting.draws import FEWEST_ROLLOUTS, exponential, rate_error, time_left, total_time
 from twin.forecasting.first_come import MOST_ARRIVALS, count_arrivals, count_waiting, soonest
 from twin.forecasting.lineup import AHEAD, COUNT, ELAPSED, ORDER, STATION, STOP, TOTAL_WORK, WORK, WORK_AHEAD
 from twin.forecasting.rollouts import KNOWN_PICK_SCV, PICK_MEAN, PICK_SCV, RATE
+from twin.util.compiled import Floats, Ints, compiled
 
 
 @compiled

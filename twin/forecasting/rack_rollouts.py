@@ -5,11 +5,11 @@ A batch's racks are not known ahead, so its picks come in random order, and each
 
 import numpy as np
 
-from twin.compiled import Floats, compiled
 from twin.forecasting.draws import FEWEST_ROLLOUTS, exponential, poisson, rate_error, time_left, total_time
 from twin.forecasting.first_come import MOST_ARRIVALS, count_arrivals, soonest
 from twin.forecasting.order_line import AT, ELAPSED, PICKS, RELEASED, RUNNING_WORK
 from twin.forecasting.rollouts import KNOWN_PICK_SCV, PICK_MEAN, PICK_SCV, RATE, SWITCH_MEAN, SWITCH_SCV
+from twin.util.compiled import Floats, compiled
 
 
 @compiled

@@ -8,7 +8,7 @@ from typing import Annotated, NamedTuple
 import numpy as np
 from pydantic import PlainSerializer, PlainValidator
 
-from twin.compiled import Floats
+from twin.util.compiled import Floats
 
 BACKLOG_MINUTES = (15, 30, 60)
 HORIZONS = np.array(BACKLOG_MINUTES) * 60.0

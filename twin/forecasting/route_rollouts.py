@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from twin.compiled import Floats, Ints, compiled
 from twin.forecasting.draws import (
     DEMAND_LASTS,
     FEWEST_ROLLOUTS,
@@ -21,6 +20,7 @@ from twin.forecasting.draws import (
 )
 from twin.forecasting.lineup import AHEAD, COUNT, ELAPSED, GATE, ORDER, STATION, TOTAL_WORK, WORK, WORK_AHEAD
 from twin.forecasting.rollouts import KNOWN_PICK_SCV, PICK_MEAN, PICK_SCV, RATE, SWITCH_MEAN, SWITCH_SCV
+from twin.util.compiled import Floats, Ints, compiled
 
 GATED, GLOBALLY_GATED, UP_TO_LIMIT, ONE_WHILE_SWITCHING = range(4)
 NO_LIMIT = 2**50

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from twin.compiled import Floats, Ints, compiled
 from twin.forecasting.draws import FEWEST_ROLLOUTS, exponential, poisson, rate_error, time_left, total_time
 from twin.forecasting.first_come import MOST_ARRIVALS, count_arrivals, count_waiting
 from twin.forecasting.order_line import AT, ELAPSED, PICKS, RELEASED, RUNNING_WORK, TOTES, WORK
 from twin.forecasting.rollouts import KNOWN_PICK_SCV, PICK_MEAN, RATE, SWITCH_MEAN, SWITCH_SCV
+from twin.util.compiled import Floats, Ints, compiled
 
 
 @compiled

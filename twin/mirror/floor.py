@@ -6,7 +6,7 @@ from typing import Any, Self
 
 from twin.mirror.queues import Queues
 from twin.mirror.records import NOWHERE, Order, Rack, Robot, Station
-from twin.reports import Repair
+from twin.schema.reports import Repair
 
 
 @dataclass(slots=True)

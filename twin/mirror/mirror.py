@@ -3,14 +3,14 @@
 from collections.abc import Callable
 from typing import Any
 
-from twin import limits
+from twin.config.site import Settings
 from twin.estimation.estimates import Estimates
-from twin.events import Event, PickFinished, RackStocked, RobotArrived, RobotDeparted, ZoneConfigured
 from twin.mirror.floor import Floor
 from twin.mirror.records import NOWHERE, Order, Pick, Rack, Station
 from twin.mirror.robots import RobotMirror
-from twin.reports import Repair
-from twin.site import Settings
+from twin.schema.events import Event, PickFinished, RackStocked, RobotArrived, RobotDeparted, ZoneConfigured
+from twin.schema.reports import Repair
+from twin.util import limits
 
 _SHORTEST_FINISH, _SHORTEST_OVERTAKEN_WAIT, _SHORTEST_STUCK_PICK = 600.0, 900.0, 3600.0
 

@@ -3,16 +3,16 @@
 from collections import deque
 from typing import ClassVar, Literal
 
-from twin import limits
+from twin.config.site import Settings
 from twin.estimation.estimates import Estimates
 from twin.estimation.mix import sorted_lines
-from twin.events import OrderAssigned, OrderCancelled, OrderCompleted, OrderCreated, SkuSlotted, ToteArrived
 from twin.mirror.floor import Floor
 from twin.mirror.matching import line_for
 from twin.mirror.queues import recent_mean
 from twin.mirror.records import NOWHERE, Order, Pick
-from twin.reports import Repair
-from twin.site import Settings
+from twin.schema.events import OrderAssigned, OrderCancelled, OrderCompleted, OrderCreated, SkuSlotted, ToteArrived
+from twin.schema.reports import Repair
+from twin.util import limits
 
 _CLOSED_MEMORY = 5_000
 _LEAVING_AT_ONCE = 20_000

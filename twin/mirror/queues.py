@@ -5,7 +5,7 @@ from collections.abc import Collection
 from dataclasses import dataclass
 
 from twin.mirror.records import NOWHERE, Order, Pick, Station
-from twin.reports import WAIT_BUCKETS
+from twin.schema.reports import WAIT_BUCKETS
 
 _RECENT_WAITS = 50
 

@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from twin.forecasting.guess import Guess, Keys
-from twin.reports import WaitHistogram
+from twin.schema.reports import WaitHistogram
 
 NOWHERE = -1
 

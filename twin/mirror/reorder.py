@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from heapq import heappop, heappush
 
-from twin.events import Event
+from twin.schema.events import Event
 
 _MOST_HELD = 100_000
 _FAR_BEHIND_SECONDS, _RUN_THAT_REWINDS = 60.0, 20

@@ -2,11 +2,11 @@
 
 from typing import ClassVar
 
-from twin import limits
-from twin.events import PickFinished, PickStarted, RobotArrived, RobotDeparted, RobotResumed, RobotStopped
 from twin.mirror.matching import line_for
 from twin.mirror.orders import OrderMirror
 from twin.mirror.records import NOWHERE, Order, Pick, Robot
+from twin.schema.events import PickFinished, PickStarted, RobotArrived, RobotDeparted, RobotResumed, RobotStopped
+from twin.util import limits
 
 
 class RobotMirror(OrderMirror):

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from twin import limits
+from twin.util import limits
 
 _MOST_HOLES = 200
 

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from twin.compiled import Floats
 from twin.queueing.sampling import LEAST_SCV
+from twin.util.compiled import Floats
 
 Complexes = NDArray[np.complex128]
 

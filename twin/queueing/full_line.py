@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from twin.compiled import Floats, Ints, compiled
 from twin.queueing import flow_bounds
 from twin.queueing.flow_bounds import Line
 from twin.queueing.sampling import LEAST_SCV, seeded
+from twin.util.compiled import Floats, Ints, compiled
 
 QUANTILE_STEPS = 200
 NEGLIGIBLE_GAIN = 0.05

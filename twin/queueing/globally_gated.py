@@ -1,7 +1,7 @@
 """Mean waits and order times when each cycle serves what was waiting at its start."""
 
-from twin.compiled import kernel
 from twin.queueing.route import Orders, Route, Workspace
+from twin.util.compiled import kernel
 
 
 @kernel

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from twin.compiled import Floats
 from twin.queueing.limited_run import LimitedRoute, run
 from twin.queueing.route import Orders
 from twin.queueing.sampling import HEAVIEST_SIMULATED, controlled_means, seeded
+from twin.util.compiled import Floats
 
 _FIRST_STEPS = 200_000
 _MOST_STEPS = 6_000_000

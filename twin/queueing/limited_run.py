@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from twin.compiled import Floats, Ints, compiled
 from twin.queueing.route import Orders
 from twin.queueing.sampling import BATCHES, draw_index, draw_time
+from twin.util.compiled import Floats, Ints, compiled
 
 _COLUMNS = 16
 _NONE = -1

@@ -5,8 +5,8 @@ p. Its time is linear in the work that it finds, so it is enough to carry each p
 weighted by the phase's share of the time.
 """
 
-from twin.compiled import Floats, kernel
 from twin.queueing.route import EXHAUSTIVE, Orders, Route, Workspace
+from twin.util.compiled import Floats, kernel
 
 
 @kernel

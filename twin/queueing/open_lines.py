@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from twin.compiled import Floats, compiled
 from twin.queueing.flow_bounds import Line
 from twin.queueing.sampling import BATCHES, HEAVIEST_SIMULATED, controlled_means, draw_index, draw_time, seeded
+from twin.util.compiled import Floats, compiled
 
 _LIGHTEST_SIMULATED = 1e-4
 _COLUMNS = 12

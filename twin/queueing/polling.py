@@ -2,10 +2,10 @@
 
 import math
 
-from twin.compiled import Ints, compiled
 from twin.queueing import globally_gated, locally_gated
 from twin.queueing.route import GLOBALLY_GATED, Orders, Route, Workspace, tally
 from twin.queueing.visit_moments import lay_out_cycle, visit_covariances
+from twin.util.compiled import Ints, compiled
 
 EXACT = 1e-12
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from twin.compiled import Floats
 from twin.queueing.limited import extra_time, spare_share
 from twin.queueing.limited_run import LimitedRoute
+from twin.util.compiled import Floats
 
 
 def priority_wait(route: LimitedRoute, served_rate: Floats) -> float:

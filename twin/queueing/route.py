@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from twin.compiled import Floats, Ints, compiled, kernel
+from twin.util.compiled import Floats, Ints, compiled, kernel
 
 GATED, EXHAUSTIVE, GLOBALLY_GATED = range(3)
 

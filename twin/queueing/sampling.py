@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from twin.compiled import Floats, compiled
+from twin.util.compiled import Floats, compiled
 
 BATCHES = 256
 

@@ -4,8 +4,8 @@ Queues are measured in seconds of work, and second moments are divided by the me
 finite when a station has no demand or the route takes no time.
 """
 
-from twin.compiled import kernel
 from twin.queueing.route import EXHAUSTIVE, Route, Workspace
+from twin.util.compiled import kernel
 
 _MOST_CYCLES = 60
 

@@ -6,14 +6,14 @@ They load on first use, so that a command pays only for the kinds and the parts 
 from importlib import import_module
 from typing import Any, cast
 
-from twin.decisions import Proposal
-from twin.steady_state import SteadyState
-from twin.view import ZoneView
-from twin.zones.config import ZoneConfig
+from twin.advice.view import ZoneView
+from twin.config.zone import ZoneConfig
+from twin.schema.decisions import Proposal
+from twin.schema.steady_state import SteadyState
 
 
 def part(config: ZoneConfig, module: str) -> Any:
-    return import_module(f"{type(config).__module__.removesuffix('.config')}.{module}")
+    return import_module(f"twin.zones.{config.kind.replace('-', '_')}.{module}")
 
 
 def solve(config: ZoneConfig) -> SteadyState:

@@ -6,19 +6,19 @@ from dataclasses import dataclass, field
 from math import log2
 from typing import Any, ClassVar, Generic, TypeVar
 
+from twin.advice.view import Config
+from twin.config.figures import Duration
+from twin.config.site import Settings
 from twin.estimation.demand import Demand, Plan
 from twin.estimation.durations import Durations
 from twin.estimation.estimates import Estimates
 from twin.estimation.mix import Mix
-from twin.figures import Duration
 from twin.forecasting.forecaster import Forecaster
 from twin.forecasting.guess import Keys, Quantiles
 from twin.forecasting.rollouts import Parameters, Scene, deciles
 from twin.mirror.floor import Floor
 from twin.mirror.mirror import Mirror
 from twin.mirror.records import NOWHERE, Order, Robot
-from twin.site import Settings
-from twin.view import Config
 
 Memory = TypeVar("Memory")
 Figures = dict[str, Any]

@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 
+from twin.advice.view import Config
 from twin.estimation.plans import size_shares
 from twin.forecasting.order_line import OrderLine, line_before, line_of_all
 from twin.mirror.records import NOWHERE, Order, Pick
-from twin.view import Config
 from twin.zones.live import Figures, LiveZone, Memory
 
 _MOST_ORDERS_AHEAD = 150

@@ -4,12 +4,12 @@ from abc import abstractmethod
 from collections.abc import Sequence
 from typing import ClassVar
 
-from twin.compiled import Ints
+from twin.advice.view import Config
 from twin.forecasting import lineup
 from twin.forecasting.rollouts import HORIZONS, NO_HORIZONS, RATE, Parameters, Rollouts, Scene, effort
 from twin.forecasting.route_rollouts import Position, roll_route
 from twin.mirror.records import NOWHERE, Order, Robot
-from twin.view import Config
+from twin.util.compiled import Ints
 from twin.zones.live import LiveZone, Memory
 
 

@@ -5,16 +5,16 @@ from typing import TypeVar
 
 import numpy as np
 
+from twin.config.figures import Duration
+from twin.config.kinds.milkrun import MilkrunConfig
+from twin.config.kinds.sorter import SorterConfig
 from twin.estimation.demand import Plan
 from twin.estimation.mix import baskets_of
 from twin.estimation.plans import plan_of_patterns
-from twin.figures import Duration
 from twin.forecasting.route_rollouts import GATED, GLOBALLY_GATED, NO_LIMIT, UP_TO_LIMIT
 from twin.mirror.records import NOWHERE, Robot
 from twin.zones.live import Figures
 from twin.zones.live_ring import LiveRing
-from twin.zones.milkrun.config import MilkrunConfig
-from twin.zones.sorter.config import SorterConfig
 
 Route = TypeVar("Route", SorterConfig, MilkrunConfig)
 

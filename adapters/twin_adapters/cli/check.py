@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from twin.errors import InputError
+from twin.util.errors import InputError
 from twin_adapters.cli.file_options import DateOrderOption, Decimal, Encoding, Topic
 from twin_adapters.cli.options import AsJson, SitePath
 
@@ -74,7 +74,7 @@ def check(
 
 
 def _show_site(path: Path, answer: dict[str, Any]) -> None:
-    from twin.wording import counted, listed
+    from twin.util.wording import counted, listed
 
     print(f"{path} is valid: site {answer['site']}")
     for name, zone in answer["zones"].items():
@@ -83,7 +83,7 @@ def _show_site(path: Path, answer: dict[str, Any]) -> None:
 
 
 def _show_trial(trial: "Trial", everything: bool) -> None:
-    from twin.wording import counted
+    from twin.util.wording import counted
 
     hidden = refusals = 0
     for count, verdict in enumerate(trial.verdicts()):
@@ -113,7 +113,7 @@ def _lines(verdict: "Verdict") -> Iterator[str]:
 
 def _fields(event: dict[str, Any]) -> Iterable[str]:
     """The id comes last, since it is long and often made up."""
-    from twin.event_fields import printable
+    from twin.schema.event_fields import printable
 
     for key in sorted(event.keys() - {"type"}, key=lambda it: (it == "id", list(event).index(it))):
         value = event[key]

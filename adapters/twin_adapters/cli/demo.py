@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from twin.errors import InputError
+from twin.util.errors import InputError
 from twin_adapters.cli.daemon_options import DEFAULT_LISTEN, Listen, LogFormat, LogLevel, NoToken, TokenFile
 from twin_adapters.cli.options import Seed, option
 

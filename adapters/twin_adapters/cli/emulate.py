@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from twin.errors import InputError
+from twin.util.errors import InputError
 from twin_adapters.cli.broker_options import CaFile, CertFile, KeyFile, MqttVersionOption, PasswordFile
 from twin_adapters.cli.file_options import DateOrderOption, Decimal, Encoding
 from twin_adapters.cli.options import Seed, SitePath, known_zones, option, zone_names
 
 if TYPE_CHECKING:
-    from twin.site import Site
+    from twin.config.site import Site
 
 _SHIFT_HOURS = 8.0
 _HISTORY = "Order history"
@@ -127,7 +127,7 @@ def _finite(option: str, number: float) -> float:
 
 
 def _instant(text: str | None, site: "Site") -> float | None:
-    from twin.instants import format_instant, parse_instant
+    from twin.util.instants import format_instant, parse_instant
     from twin_adapters.emulator.stage import EARLIEST, LATEST
 
     if text is None:

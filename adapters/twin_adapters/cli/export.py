@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from twin.errors import InputError
+from twin.util.errors import InputError
 from twin_adapters.cli.daemon_options import DEFAULT_DB, Db
 from twin_adapters.cli.options import option, zone_names
 
@@ -25,7 +25,7 @@ def export(
 
     Example: twin export --db sqlite:///twin.db --out incident.jsonl.gz
     """
-    from twin.wording import counted
+    from twin.util.wording import counted
     from twin_adapters.files.output import whole_file
     from twin_adapters.sql.database import Database
     from twin_adapters.sql.export import stored_events

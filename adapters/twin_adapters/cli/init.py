@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from twin.errors import InputError
+from twin.util.errors import InputError
 from twin_adapters.cli.file_options import DateOrderOption, Decimal, Encoding, Topic
 from twin_adapters.cli.progress import progress_bar
 from twin_adapters.drafting.starters import STARTERS
@@ -39,7 +39,7 @@ def init(
 
     Example: twin init --from capture.jsonl --timezone Europe/Berlin --out site.toml
     """
-    from twin.wording import shown, suggestion
+    from twin.util.wording import shown, suggestion
     from twin_adapters.drafting.draft import draft_site
     from twin_adapters.drafting.site_text import site_text
     from twin_adapters.files.output import whole_file

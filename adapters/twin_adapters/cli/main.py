@@ -5,7 +5,7 @@ import sys
 
 import typer
 
-from twin.errors import InputError
+from twin.util.errors import InputError
 from twin_adapters.cli.allocate.command import allocate
 from twin_adapters.cli.check import check
 from twin_adapters.cli.demo import demo

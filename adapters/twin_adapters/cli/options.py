@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from twin.errors import InputError
+from twin.util.errors import InputError
 
 if TYPE_CHECKING:
-    from twin.site import Site
+    from twin.config.site import Site
 
 SitePath = Annotated[Path, typer.Argument(metavar="SITE", envvar="TWIN_SITE", help="The site file, TOML or JSON.")]
 AsJson = Annotated[bool, typer.Option("--json", envvar="TWIN_JSON", help="Print JSON instead of a table.")]
@@ -25,7 +25,7 @@ def zone_names(text: str | None) -> list[str]:
 
 
 def known_zones(names: list[str], site: "Site") -> list[str]:
-    from twin.wording import shown, suggestion
+    from twin.util.wording import shown, suggestion
 
     for name in names:
         if name not in site.zones:

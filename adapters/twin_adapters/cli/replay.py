@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from twin.errors import InputError
+from twin.util.errors import InputError
 from twin_adapters.cli.file_options import DateOrderOption, Decimal, Encoding, Topic
 from twin_adapters.cli.options import AsJson, SitePath
 from twin_adapters.cli.progress import progress_bar

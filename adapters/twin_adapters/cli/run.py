@@ -3,7 +3,7 @@
 import math
 from typing import TYPE_CHECKING, Annotated, Any
 
-from twin.errors import InputError
+from twin.util.errors import InputError
 from twin_adapters.cli.broker_options import CaFile, CertFile, KeyFile, MqttVersionOption, PasswordFile
 from twin_adapters.cli.daemon_options import (
     DEFAULT_DB,
@@ -18,7 +18,7 @@ from twin_adapters.cli.daemon_options import (
 from twin_adapters.cli.options import SitePath, known_zones, option, zone_names
 
 if TYPE_CHECKING:
-    from twin.site import Site
+    from twin.config.site import Site
 
 
 def _keep(name: str, what: str) -> Any:

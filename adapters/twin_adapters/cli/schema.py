@@ -20,9 +20,9 @@ def schema(
     """
     from pydantic import TypeAdapter
 
-    from twin.decisions import Decision
-    from twin.events import AnyEvent
-    from twin.site import Site
+    from twin.config.site import Site
+    from twin.schema.decisions import Decision
+    from twin.schema.events import AnyEvent
 
     if subject == "site":
         found = Site.model_json_schema()

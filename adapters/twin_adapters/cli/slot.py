@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from twin.errors import InputError
+from twin.util.errors import InputError
 from twin_adapters.cli.options import AsJson, Seed, SitePath
 
 if TYPE_CHECKING:
+    from twin.config.kinds.milkrun import MilkrunConfig
     from twin.optimization.slotting.planning import Comparison, Slotting
-    from twin.zones.milkrun.config import MilkrunConfig
 
 _DEFAULT_SECONDS = {"annealing": 10.0, "genetic": 300.0}
 _CLEARLY_LESS = 0.995
@@ -66,8 +66,8 @@ def slot(
 
 
 def _milkrun(path: Path, name: str | None) -> tuple[str, "MilkrunConfig"]:
-    from twin.wording import listed, shown, suggestion
-    from twin.zones.milkrun.config import MilkrunConfig
+    from twin.config.kinds.milkrun import MilkrunConfig
+    from twin.util.wording import listed, shown, suggestion
     from twin_adapters.files.site_file import load_site
 
     zones = load_site(path).zones

@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 
-from twin.decisions import Decision
+from twin.schema.decisions import Decision
 from twin_adapters.daemon.listener import Listener
 from twin_adapters.daemon.live_board import LiveBoard
 from twin_adapters.daemon.options import Options

@@ -8,8 +8,8 @@ from collections.abc import Callable
 from hashlib import blake2b
 from typing import NamedTuple
 
-from twin import limits
-from twin.event_fields import printable
+from twin.schema.event_fields import printable
+from twin.util import limits
 from twin_adapters.board import Reject
 from twin_adapters.daemon.fold import Commit, Fold
 from twin_adapters.decoding.decoder import Accepted, Decoder, Rejected

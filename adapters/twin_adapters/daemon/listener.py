@@ -8,7 +8,7 @@ from ipaddress import ip_address
 from pathlib import Path
 from typing import Self
 
-from twin.errors import InputError
+from twin.util.errors import InputError
 
 TOKEN_VARIABLE = "TWIN_TOKEN"
 _BACKLOG = 512

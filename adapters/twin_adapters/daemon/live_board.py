@@ -7,10 +7,10 @@ from typing import TypeVar
 from sqlalchemy import Connection
 from sqlalchemy.exc import SQLAlchemyError
 
-from twin.decisions import Decision
-from twin.reports import EventCounts, OrderReport, RackReport, SiteReport, WaitHistogram
-from twin.site import Site
-from twin.zones.config import ZoneConfig
+from twin.config.site import Site
+from twin.config.zone import ZoneConfig
+from twin.schema.decisions import Decision
+from twin.schema.reports import EventCounts, OrderReport, RackReport, SiteReport, WaitHistogram
 from twin_adapters.board import Health, HistoryPoint, Reject, ZoneHealth
 from twin_adapters.daemon.daemon import Daemon
 from twin_adapters.daemon.zone import RunningZone

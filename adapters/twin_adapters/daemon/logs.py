@@ -6,8 +6,8 @@ import sys
 import time
 from dataclasses import dataclass
 
-from twin.event_fields import printable
-from twin.instants import format_instant
+from twin.schema.event_fields import printable
+from twin.util.instants import format_instant
 
 _FIELDS = ("zone", "decision", "repeats")
 _FLOOD_SECONDS, _LINES_PER_FLOOD = 60.0, 5

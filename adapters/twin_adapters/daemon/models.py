@@ -10,9 +10,9 @@ from collections.abc import Callable, Iterable, Mapping
 from sqlalchemy import Connection
 
 from twin.advice.book import DecisionBook
-from twin.analysis import warm_up
-from twin.decisions import Decision
-from twin.zones.config import ZoneConfig
+from twin.config.zone import ZoneConfig
+from twin.engine.analysis import warm_up
+from twin.schema.decisions import Decision
 from twin.zones.kinds import solve
 from twin_adapters.daemon.zone import RunningZone
 from twin_adapters.sql.decisions import recall_decisions, store_decisions

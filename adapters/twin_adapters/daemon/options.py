@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from twin.site import Site
+from twin.config.site import Site
 from twin_adapters.mqtt.broker import Broker
 from twin_adapters.sql.database import Database
 from twin_adapters.sql.retention import Retention

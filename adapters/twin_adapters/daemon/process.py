@@ -8,7 +8,7 @@ import time
 from collections.abc import Callable
 from typing import NoReturn
 
-from twin.errors import InputError
+from twin.util.errors import InputError
 from twin_adapters.daemon.logs import set_up_logs
 from twin_adapters.garbage import rare_collections
 

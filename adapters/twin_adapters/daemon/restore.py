@@ -9,9 +9,9 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from twin.engine import StaleCheckpointError, ZoneTwin
-from twin.events import EVENT, Event
-from twin.site import Site
+from twin.config.site import Site
+from twin.engine.zone import StaleCheckpointError, ZoneTwin
+from twin.schema.events import EVENT, Event
 from twin_adapters.daemon.checkpointing import store_closed_orders
 from twin_adapters.daemon.zone import HISTORY_POINTS, RunningZone
 from twin_adapters.decoding.validation import unknown_inner_station

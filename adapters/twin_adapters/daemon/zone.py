@@ -7,12 +7,12 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-from twin.analysis import Analysis, analyse
-from twin.engine import ZoneTwin
-from twin.events import Event
-from twin.reports import OrderReport, ZoneReport
-from twin.site import Settings
-from twin.view import ZoneView
+from twin.advice.view import ZoneView
+from twin.config.site import Settings
+from twin.engine.analysis import Analysis, analyse
+from twin.engine.zone import ZoneTwin
+from twin.schema.events import Event
+from twin.schema.reports import OrderReport, ZoneReport
 from twin.zones.kinds import solve
 from twin_adapters.board import HistoryPoint
 from twin_adapters.daemon.workers import FairLock

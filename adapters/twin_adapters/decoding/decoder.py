@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Collection
 
-from twin.site import Site
+from twin.config.site import Site
 from twin_adapters.decoding.horizon import Horizon
 from twin_adapters.decoding.outcomes import Accepted, Outcome, Rejected, reject
 from twin_adapters.decoding.translator import Translator

@@ -1,7 +1,7 @@
 """Keeps one wrong clock from dragging a zone into the future."""
 
-from twin import limits
-from twin.instants import format_instant
+from twin.util import limits
+from twin.util.instants import format_instant
 from twin_adapters.decoding.outcomes import Accepted, Outcome, reject
 
 

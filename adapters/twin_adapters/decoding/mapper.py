@@ -4,11 +4,11 @@ import json
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from twin import limits
-from twin.feeds import MAPPED_FIELDS, Mapping
-from twin.instants import InstantReader, format_instant
-from twin.site import Site
-from twin.wording import shown, suggestion
+from twin.config.feeds import MAPPED_FIELDS, Mapping
+from twin.config.site import Site
+from twin.util import limits
+from twin.util.instants import InstantReader, format_instant
+from twin.util.wording import shown, suggestion
 from twin_adapters.decoding.expressions import compile_expression
 from twin_adapters.decoding.outcomes import Outcome, Rejected, reject, stable_id
 from twin_adapters.decoding.sources import Getter, as_text, compile_condition, compile_source, direct_keys

@@ -6,8 +6,8 @@ from hashlib import blake2b
 
 from pydantic_core import to_json
 
-from twin.event_fields import printable
-from twin.events import Event
+from twin.schema.event_fields import printable
+from twin.schema.events import Event
 
 _KEPT_CHARACTERS = 4_000
 _REASON_CHARACTERS = 500

@@ -7,7 +7,7 @@ from typing import Any
 
 from pydantic_core import from_json
 
-from twin import limits
+from twin.util import limits
 
 _PADDING = "\ufeff\x00 \t\r\n"
 _STRING_OR_BRACKET = re.compile(r'"(?:[^"\\]++|\\.)*+"?|([\[\]{}])', re.DOTALL)

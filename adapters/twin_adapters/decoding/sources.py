@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from twin.feeds import Mapping, Source
+from twin.config.feeds import Mapping, Source
 from twin_adapters.decoding.expressions import compile_expression, is_true, outer_keys, plain_keys
 
 Getter = Callable[[Any, Any, list[str]], Any]

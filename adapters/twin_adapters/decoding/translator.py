@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
 
-from twin.events import EVENT_TYPES
-from twin.instants import InstantReader
-from twin.site import Site
-from twin.wording import shown
+from twin.config.site import Site
+from twin.schema.events import EVENT_TYPES
+from twin.util.instants import InstantReader
+from twin.util.wording import shown
 from twin_adapters.decoding.mapper import Mapper, apply_all
 from twin_adapters.decoding.outcomes import Accepted, Outcome, reject
 from twin_adapters.decoding.payloads import UnreadableError, parse_payload, payload_text

@@ -6,10 +6,10 @@ from typing import Any
 from pydantic import ValidationError
 from pydantic_core import to_json
 
-from twin.events import EVENT_TYPES, Event, OrderCreated, ZoneConfigured, event_json
-from twin.instants import InstantReader, format_instant
-from twin.site import Site
-from twin.wording import cause, key_path, shown, suggestion
+from twin.config.site import Site
+from twin.schema.events import EVENT_TYPES, Event, OrderCreated, ZoneConfigured, event_json
+from twin.util.instants import InstantReader, format_instant
+from twin.util.wording import cause, key_path, shown, suggestion
 from twin_adapters.decoding.outcomes import Accepted, Rejected, reject
 
 _VALIDATORS = {name: model.__pydantic_validator__.validate_python for name, model in EVENT_TYPES.items()}

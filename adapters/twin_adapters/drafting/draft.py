@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from twin.errors import InputError
-from twin.events import Event
-from twin.site import Site
-from twin.zones.config import ZoneConfig
+from twin.config.site import Site
+from twin.config.zone import ZoneConfig
+from twin.schema.events import Event
+from twin.util.errors import InputError
 from twin_adapters.drafting.feeds import Feeds
 from twin_adapters.drafting.mapping_guess import ONLY_STATION
 from twin_adapters.drafting.survey import Survey
@@ -60,7 +60,7 @@ def _naturally(name: str) -> list[tuple[int, str]]:
 
 
 def _measured(site: Site, events: Iterator[Event]) -> Iterator[tuple[str, ZoneConfig]]:
-    from twin.engine import ZoneTwin
+    from twin.engine.zone import ZoneTwin
 
     twins = {name: ZoneTwin(name, config, site.settings) for name, config in site.zones.items()}
     for twin in twins.values():

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
 
-from twin.events import EVENT_TYPES
+from twin.schema.events import EVENT_TYPES
 from twin_adapters.decoding.sources import as_text
 from twin_adapters.decoding.translator import is_native
 from twin_adapters.drafting.mapping_guess import MappingGuess

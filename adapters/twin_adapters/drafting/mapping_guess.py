@@ -5,8 +5,8 @@ from collections import defaultdict
 from datetime import UTC
 from typing import Any
 
-from twin.events import EVENT_TYPES
-from twin.feeds import MAPPED_FIELDS
+from twin.config.feeds import MAPPED_FIELDS
+from twin.schema.events import EVENT_TYPES
 from twin_adapters.decoding.sources import as_text
 from twin_adapters.drafting.records import Place, Record, flattened, is_list_of_objects
 from twin_adapters.drafting.vocabulary import TIME_WORDS, event_type, find_field

@@ -4,7 +4,7 @@ from collections import Counter, defaultdict
 from dataclasses import dataclass
 from typing import Any
 
-from twin.events import (
+from twin.schema.events import (
     Event,
     OrderAssigned,
     OrderCancelled,

@@ -15,9 +15,9 @@ from paho.mqtt.client import Client, MQTTMessage
 from paho.mqtt.reasoncodes import ReasonCode
 from pydantic import ValidationError
 
-from twin.decisions import Decision
-from twin.errors import InputError
-from twin.events import Event
+from twin.schema.decisions import Decision
+from twin.schema.events import Event
+from twin.util.errors import InputError
 from twin_adapters.emulator.messages import Encode, native_messages
 from twin_adapters.mqtt.broker import Broker
 

@@ -8,7 +8,7 @@ from itertools import accumulate, chain, repeat
 import numpy as np
 from numpy.typing import NDArray
 
-from twin.figures import Duration
+from twin.config.figures import Duration
 
 Draw = Callable[[], float]
 

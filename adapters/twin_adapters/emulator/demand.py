@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from itertools import repeat
 from typing import NamedTuple
 
-from twin.trouble import DailyProfile, Surge, Trouble
+from twin.config.trouble import DailyProfile, Surge, Trouble
 from twin_adapters.emulator.chance import Chance, Weights
 from twin_adapters.emulator.episodes import is_on, next_edge, profile_at
 from twin_adapters.emulator.orders import Item, Request

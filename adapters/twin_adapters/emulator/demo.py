@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from twin.site import Site
+from twin.config.site import Site
 from twin_adapters.files.site_file import load_site
 
 DEMO_SITE = Path(__file__).with_name("demo.toml")

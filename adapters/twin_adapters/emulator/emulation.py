@@ -7,10 +7,10 @@ from datetime import UTC, datetime
 from importlib import import_module
 from typing import Any
 
-from twin.decisions import Decision
-from twin.events import Event
-from twin.site import Site
-from twin.zones.config import ZoneConfig
+from twin.config.site import Site
+from twin.config.zone import ZoneConfig
+from twin.schema.decisions import Decision
+from twin.schema.events import Event
 from twin_adapters.emulator.floor import Floor
 from twin_adapters.emulator.orders import PastOrder
 from twin_adapters.emulator.stage import Stage

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable
 from datetime import datetime, tzinfo
 
-from twin.trouble import DailyProfile, Episode
+from twin.config.trouble import DailyProfile, Episode
 
 # An edge that was computed in floating point must still count as reached.
 _SLACK = 1e-4

@@ -6,12 +6,12 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import Any, ClassVar, Generic, TypeVar
 
-from twin.decisions import Action
-from twin.errors import InputError
-from twin.events import OrderCancelled, OrderCompleted, OrderCreated, PickFinished, PickStarted
-from twin.figures import Duration
-from twin.trouble import Cancellations, SlowStation, StoppedRobot, Surge
-from twin.zones.config import ZoneConfig
+from twin.config.figures import Duration
+from twin.config.trouble import Cancellations, SlowStation, StoppedRobot, Surge
+from twin.config.zone import ZoneConfig
+from twin.schema.decisions import Action
+from twin.schema.events import OrderCancelled, OrderCompleted, OrderCreated, PickFinished, PickStarted
+from twin.util.errors import InputError
 from twin_adapters.emulator.chance import Chance, Draw
 from twin_adapters.emulator.demand import Demand, Stream
 from twin_adapters.emulator.episodes import is_on

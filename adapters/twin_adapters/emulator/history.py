@@ -11,10 +11,10 @@ from pathlib import Path
 
 from pydantic import TypeAdapter, ValidationError
 
-from twin import limits
-from twin.errors import InputError
-from twin.event_fields import Name
-from twin.wording import shown
+from twin.schema.event_fields import Name
+from twin.util import limits
+from twin.util.errors import InputError
+from twin.util.wording import shown
 from twin_adapters.emulator.history_columns import USUAL_NAMES, find_columns
 from twin_adapters.emulator.orders import Item, PastOrder, Request
 from twin_adapters.emulator.stage import EARLIEST, LATEST

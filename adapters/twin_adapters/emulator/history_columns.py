@@ -4,8 +4,8 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from twin.errors import InputError
-from twin.wording import listed, shown, suggestion
+from twin.util.errors import InputError
+from twin.util.wording import listed, shown, suggestion
 from twin_adapters.files.tables import Row, Table
 
 

@@ -12,8 +12,8 @@ from rich.console import Console
 from rich.live import Live
 from rich.text import Text
 
-from twin.instants import format_instant
-from twin.site import Site
+from twin.config.site import Site
+from twin.util.instants import format_instant
 from twin_adapters.emulator.broker_outlet import BrokerOutlet
 from twin_adapters.emulator.emulation import DEFAULT_START, Emulation, fresh_run_id
 from twin_adapters.emulator.log_outlet import open_log

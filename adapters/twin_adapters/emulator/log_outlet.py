@@ -9,8 +9,8 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import BinaryIO
 
-from twin.errors import InputError
-from twin.events import Event, event_json
+from twin.schema.events import Event, event_json
+from twin.util.errors import InputError
 
 
 class LogOutlet:

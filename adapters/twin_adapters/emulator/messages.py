@@ -3,8 +3,8 @@
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
-from twin.events import Event, event_json
-from twin.trouble import DelayedMessages, LostMessages, MessageTrouble, Trouble
+from twin.config.trouble import DelayedMessages, LostMessages, MessageTrouble, Trouble
+from twin.schema.events import Event, event_json
 from twin_adapters.emulator.chance import Chance
 from twin_adapters.emulator.episodes import is_on
 from twin_adapters.emulator.stage import Stage

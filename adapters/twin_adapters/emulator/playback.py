@@ -5,8 +5,8 @@ import time
 from collections.abc import Callable, Iterable
 from typing import Protocol
 
-from twin.decisions import Decision
-from twin.events import Event
+from twin.schema.decisions import Decision
+from twin.schema.events import Event
 from twin_adapters.emulator.emulation import Emulation
 
 _TICK_SECONDS = 0.05

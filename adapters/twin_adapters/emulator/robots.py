@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import simpy
 
-from twin.events import RobotResumed, RobotStopped
-from twin.trouble import StoppedRobot
+from twin.config.trouble import StoppedRobot
+from twin.schema.events import RobotResumed, RobotStopped
 from twin_adapters.emulator.episodes import is_on, next_edge
 from twin_adapters.emulator.messages import Messages
 from twin_adapters.emulator.stage import Steps

@@ -8,7 +8,7 @@ from typing import Any
 
 import simpy
 
-from twin.events import Event
+from twin.schema.events import Event
 from twin_adapters.emulator.orders import PastOrder
 
 Steps = Generator[simpy.Event, Any, None]

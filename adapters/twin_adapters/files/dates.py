@@ -5,8 +5,8 @@ from collections.abc import Iterable
 from datetime import datetime, timedelta, timezone, tzinfo
 from typing import Literal
 
-from twin.instants import InstantReader
-from twin.wording import shown
+from twin.util.instants import InstantReader
+from twin.util.wording import shown
 from twin_adapters.files.numbers import parse_number
 
 DateOrder = Literal["dmy", "mdy", "ymd"]

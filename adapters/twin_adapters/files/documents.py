@@ -7,7 +7,7 @@ from collections import Counter
 from pathlib import Path
 from typing import Any
 
-from twin.errors import InputError
+from twin.util.errors import InputError
 from twin_adapters.files.text import read_text
 
 _HINTS = {

@@ -5,10 +5,10 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from twin.errors import InputError
-from twin.event_fields import printable
 from twin.optimization.allocation.floor import Floor
-from twin.wording import cause, key_path, shown, suggestion
+from twin.schema.event_fields import printable
+from twin.util.errors import InputError
+from twin.util.wording import cause, key_path, shown, suggestion
 from twin_adapters.files.documents import read_toml_or_json
 
 

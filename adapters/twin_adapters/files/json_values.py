@@ -5,8 +5,8 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-from twin import limits
-from twin.errors import InputError
+from twin.util import limits
+from twin.util.errors import InputError
 from twin_adapters.files.text import TextFile
 
 _CHUNK = 1 << 16

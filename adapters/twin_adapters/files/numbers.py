@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 from typing import Literal
 
-from twin.wording import shown
+from twin.util.wording import shown
 
 DecimalMark = Literal[".", ","]
 

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TextIO
 
-from twin.errors import InputError
+from twin.util.errors import InputError
 
 
 @contextmanager

@@ -8,10 +8,10 @@ from zoneinfo import available_timezones
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
-from twin.errors import InputError
-from twin.event_fields import printable
-from twin.site import Site
-from twin.wording import cause, key_path, shown, suggestion
+from twin.config.site import Site
+from twin.schema.event_fields import printable
+from twin.util.errors import InputError
+from twin.util.wording import cause, key_path, shown, suggestion
 from twin_adapters.files.documents import read_toml_or_json
 
 

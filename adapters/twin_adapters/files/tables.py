@@ -10,7 +10,7 @@ from functools import cached_property
 from itertools import islice
 from pathlib import Path
 
-from twin.errors import InputError
+from twin.util.errors import InputError
 from twin_adapters.files.dates import AmbiguousDateError, DateOrder, DateReader
 from twin_adapters.files.numbers import DecimalMark, decimal_mark_of, parse_number
 from twin_adapters.files.text import PADDING, TextFile

@@ -14,7 +14,7 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import IO, TextIO
 
-from twin.errors import InputError
+from twin.util.errors import InputError
 
 logger = logging.getLogger(__name__)
 

@@ -13,7 +13,7 @@ from paho.mqtt.enums import CallbackAPIVersion, MQTTProtocolVersion
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 
-from twin.errors import InputError
+from twin.util.errors import InputError
 
 PASSWORD_VARIABLE = "TWIN_BROKER_PASSWORD"
 _PORTS = {"mqtt": 1883, "mqtts": 8883}

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 
 import iotcore
 
-from twin import limits
+from twin.util import limits
 from twin_adapters.mqtt.broker import Broker, MqttVersion
 
 _LOOPBACK = "127.0.0.1"

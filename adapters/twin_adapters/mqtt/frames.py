@@ -4,7 +4,7 @@ paho reads each packet with three system calls, and takes a message whose proper
 again after every reconnect. Here a whole buffer is read at once, and properties are skipped unread.
 """
 
-from twin import limits
+from twin.util import limits
 
 REDELIVERED, RETAINED = 0x08, 0x01
 _PUBLISH, _QOS = 3, 0x06

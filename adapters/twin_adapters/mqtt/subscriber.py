@@ -17,7 +17,7 @@ from paho.mqtt.client import Client, ConnectFlags, DisconnectFlags
 from paho.mqtt.reasoncodes import ReasonCode
 from paho.mqtt.subscribeoptions import SubscribeOptions
 
-from twin.errors import InputError
+from twin.util.errors import InputError
 from twin_adapters.mqtt.broker import Broker, MqttVersion
 from twin_adapters.mqtt.connection import Connection
 from twin_adapters.mqtt.frames import MalformedError, Message, acknowledgements

@@ -8,8 +8,8 @@ from typing import TypeVar, get_args
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from twin.decisions import KINDS
-from twin.reports import Repair, SiteReport, ZoneReport
+from twin.schema.decisions import KINDS
+from twin.schema.reports import Repair, SiteReport, ZoneReport
 from twin_adapters.board import Health, ZoneHealth
 
 Zone = TypeVar("Zone")

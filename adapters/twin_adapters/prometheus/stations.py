@@ -9,8 +9,8 @@ from itertools import accumulate, chain
 from math import isfinite
 from typing import NamedTuple
 
-from twin.reports import WAIT_BUCKETS, SiteReport, StationReport, WaitHistogram
-from twin.steady_state import StationSteadyState
+from twin.schema.reports import WAIT_BUCKETS, SiteReport, StationReport, WaitHistogram
+from twin.schema.steady_state import StationSteadyState
 
 
 class _Station(NamedTuple):

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TextIO
 
-from twin.reports import EventCounts, SiteReport
-from twin.site import Site
+from twin.config.site import Site
+from twin.schema.reports import EventCounts, SiteReport
 from twin_adapters.files.text import TextFile
 from twin_adapters.garbage import rare_collections
 from twin_adapters.replay.entries import ReadOptions
@@ -38,8 +38,8 @@ def replay(
         intake = Intake(site, [TextFile(path, options.encoding) for path in paths], options, database)
         intake.read(progress)
         # Loaded only now, so that a bad file is refused at once.
-        from twin.analysis import analyse
-        from twin.engine import ZoneTwin
+        from twin.engine.analysis import analyse
+        from twin.engine.zone import ZoneTwin
 
         twins = {name: ZoneTwin(name, config, site.settings) for name, config in site.zones.items()}
         sheet = ForecastSheet(database) if forecasts else None

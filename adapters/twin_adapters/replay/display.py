@@ -7,9 +7,9 @@ from rich.console import Console
 from rich.table import Column, Table
 
 from twin.forecasting.accuracy import UNSCORED_ORDERS
-from twin.instants import format_instant
-from twin.reports import SiteReport, ZoneReport
-from twin.wording import counted
+from twin.schema.reports import SiteReport, ZoneReport
+from twin.util.instants import format_instant
+from twin.util.wording import counted
 
 _STATIONS_SHOWN = 40
 _UNKNOWN = "–"

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from fnmatch import fnmatchcase
 from pathlib import Path
 
-from twin.feeds import Mapping
+from twin.config.feeds import Mapping
 from twin_adapters.decoding.outcomes import Outcome
 from twin_adapters.files.dates import DateOrder
 from twin_adapters.files.numbers import DecimalMark

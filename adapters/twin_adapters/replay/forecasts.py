@@ -4,8 +4,8 @@ import sqlite3
 from collections.abc import Iterable
 from typing import TextIO
 
-from twin.instants import format_instant
-from twin.reports import OrderReport
+from twin.schema.reports import OrderReport
+from twin.util.instants import format_instant
 from twin_adapters.files.csv_output import write_rows
 
 _HEADER = ("zone", "order", "created", "p10", "p50", "p90", "actual")

@@ -4,10 +4,10 @@ import sqlite3
 import time
 from collections.abc import Callable, Iterator
 
-from twin.errors import InputError
-from twin.events import EVENT, Event
-from twin.site import Site
-from twin.wording import counted, listed
+from twin.config.site import Site
+from twin.schema.events import EVENT, Event
+from twin.util.errors import InputError
+from twin.util.wording import counted, listed
 from twin_adapters.decoding.horizon import Horizon
 from twin_adapters.decoding.outcomes import Accepted, Rejected
 from twin_adapters.files.text import TextFile

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from twin import limits
-from twin.instants import parse_instant
+from twin.util import limits
+from twin.util.instants import parse_instant
 from twin_adapters.decoding.payloads import UnreadableError, parse_payload
 from twin_adapters.files.json_values import json_values
 from twin_adapters.files.text import PADDING, TextFile

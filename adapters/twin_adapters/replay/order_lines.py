@@ -2,8 +2,8 @@
 
 from collections.abc import Iterable, Iterator
 
-from twin import limits
-from twin.events import Event, OrderCreated
+from twin.schema.events import Event, OrderCreated
+from twin.util import limits
 
 
 def with_lines_joined(events: Iterable[tuple[Event, bool]]) -> Iterator[Event]:

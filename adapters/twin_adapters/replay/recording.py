@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from twin.site import Site
+from twin.config.site import Site
 from twin_adapters.decoding.outcomes import reject
 from twin_adapters.decoding.sources import uses_topic
 from twin_adapters.decoding.translator import Translator

@@ -2,10 +2,10 @@
 
 from collections.abc import Iterator
 
-from twin.errors import InputError
-from twin.feeds import MAPPED_FIELDS, Mapping
-from twin.site import Site
-from twin.wording import listed, shown
+from twin.config.feeds import MAPPED_FIELDS, Mapping
+from twin.config.site import Site
+from twin.util.errors import InputError
+from twin.util.wording import listed, shown
 from twin_adapters.decoding.mapper import Mapper
 from twin_adapters.decoding.outcomes import Outcome, reject
 from twin_adapters.decoding.sources import Getter, columns_of, compile_source, uses_topic

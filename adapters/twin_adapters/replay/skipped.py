@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from twin.event_fields import printable
+from twin.schema.event_fields import printable
 
 _MOST_CAUSES, _CAUSES_SHOWN = 1_000, 10
 _PARTICULARS = re.compile(r"\(got .*|;.*|'[^']*'|\"[^\"]*\"|\d[\w:.,+-]*")

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import NamedTuple
 
-from twin.errors import InputError
+from twin.util.errors import InputError
 from twin_adapters.decoding.outcomes import Accepted
 
 _BATCH = 5_000

@@ -7,9 +7,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from twin.event_fields import printable
-from twin.events import event_json
-from twin.site import Site
+from twin.config.site import Site
+from twin.schema.event_fields import printable
+from twin.schema.events import event_json
 from twin_adapters.decoding.horizon import Horizon
 from twin_adapters.decoding.outcomes import Accepted, excerpt
 from twin_adapters.files.text import TextFile

@@ -8,7 +8,7 @@ from typing import Any
 from sqlalchemy import URL, Connection, create_engine, event, make_url
 from sqlalchemy.exc import ArgumentError, DBAPIError
 
-from twin.errors import InputError
+from twin.util.errors import InputError
 
 _EXPECTED = "expected sqlite:///FILE or postgresql://USER@HOST/DATABASE"
 _SQLITE_SETTINGS = (

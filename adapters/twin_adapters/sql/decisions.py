@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from sqlalchemy import Connection, false, select, update
 
-from twin.decisions import Decision
+from twin.schema.decisions import Decision
 from twin_adapters.sql.bulk import BulkInsert
 from twin_adapters.sql.schema import decisions, zones
 

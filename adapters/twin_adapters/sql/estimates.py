@@ -6,7 +6,7 @@ from statistics import fmean
 
 from sqlalchemy import Connection, select
 
-from twin.reports import ZoneReport
+from twin.schema.reports import ZoneReport
 from twin_adapters.board import HistoryPoint
 from twin_adapters.sql.bulk import BulkInsert
 from twin_adapters.sql.schema import station_estimates, zone_estimates

@@ -8,8 +8,8 @@ from typing import Any
 from sqlalchemy import Connection, Row, select
 from sqlalchemy.exc import DBAPIError
 
-from twin.errors import InputError
-from twin.wording import listed, shown, suggestion
+from twin.util.errors import InputError
+from twin.util.wording import listed, shown, suggestion
 from twin_adapters.sql.database import Database, cause_of
 from twin_adapters.sql.journal import read_page
 from twin_adapters.sql.migrate import known_revision

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from sqlalchemy import Connection, bindparam, func, or_, select
 
-from twin.events import Event
+from twin.schema.events import Event
 from twin_adapters.decoding.outcomes import Accepted
 from twin_adapters.sql.bulk import BulkInsert, fetch
 from twin_adapters.sql.rejects import Refusal, store_rejects

@@ -7,7 +7,7 @@ from hashlib import blake2b
 
 from sqlalchemy import Connection, func, select, text
 
-from twin.errors import InputError
+from twin.util.errors import InputError
 from twin_adapters.sql.database import Database
 
 _LEASE = text(

@@ -9,7 +9,7 @@ from alembic.script import ScriptDirectory
 from sqlalchemy import Connection, func, select
 
 import twin_migrations
-from twin.errors import InputError
+from twin.util.errors import InputError
 from twin_adapters.sql.database import Database
 from twin_adapters.sql.locks import lock_key
 

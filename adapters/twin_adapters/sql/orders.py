@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 from sqlalchemy import Connection, select
 
-from twin.reports import Forecast, OrderReport
+from twin.schema.reports import Forecast, OrderReport
 from twin_adapters.sql.bulk import BulkInsert
 from twin_adapters.sql.schema import orders
 from twin_adapters.sql.writer import Writer

@@ -7,7 +7,7 @@ from itertools import takewhile
 
 from sqlalchemy import Column, Connection, Table, delete, select, tuple_, update
 
-from twin.events import EVENT
+from twin.schema.events import EVENT
 from twin_adapters.sql import schema
 from twin_adapters.sql.bulk import fetch
 from twin_adapters.sql.schema import checkpoints, events, zones

@@ -22,7 +22,7 @@ from sqlalchemy import (
 )
 from sqlalchemy.types import TypeEngine
 
-from twin.instants import format_instant
+from twin.util.instants import format_instant
 
 
 class Moment(TypeDecorator[float]):

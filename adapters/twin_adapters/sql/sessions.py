@@ -5,7 +5,7 @@ import secrets
 
 from sqlalchemy import Connection, select, update
 
-from twin.site import Site
+from twin.config.site import Site
 from twin_adapters.mqtt.subscriber import Session
 from twin_adapters.sql.schema import zones
 from twin_adapters.sql.writer import Writer

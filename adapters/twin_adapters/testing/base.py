@@ -9,10 +9,10 @@ from typing import Any, Self
 
 from paho.mqtt.client import topic_matches_sub
 
-from twin.decisions import Decision
-from twin.events import Event
-from twin.reports import EventCounts, OrderReport, ZoneReport
-from twin.site import Site
+from twin.config.site import Site
+from twin.schema.decisions import Decision
+from twin.schema.events import Event
+from twin.schema.reports import EventCounts, OrderReport, ZoneReport
 from twin_adapters.decoding.decoder import Decoder
 from twin_adapters.emulator.emulation import Emulation
 from twin_adapters.emulator.messages import Encode, native_messages

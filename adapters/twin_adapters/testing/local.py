@@ -5,11 +5,11 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 from twin.advice.book import DecisionBook
-from twin.analysis import analyse
-from twin.decisions import Decision
-from twin.engine import ZoneTwin
-from twin.events import Event
-from twin.reports import EventCounts, OrderReport, ZoneReport
+from twin.engine.analysis import analyse
+from twin.engine.zone import ZoneTwin
+from twin.schema.decisions import Decision
+from twin.schema.events import Event
+from twin.schema.reports import EventCounts, OrderReport, ZoneReport
 from twin_adapters.decoding.outcomes import Rejected
 from twin_adapters.emulator.emulation import DEFAULT_START, Emulation
 from twin_adapters.emulator.history import History

@@ -10,9 +10,9 @@ from urllib.parse import quote
 
 from pydantic import TypeAdapter
 
-from twin.decisions import Decision
-from twin.events import Event
-from twin.reports import EventCounts, OrderReport, SiteReport, ZoneReport
+from twin.schema.decisions import Decision
+from twin.schema.events import Event
+from twin.schema.reports import EventCounts, OrderReport, SiteReport, ZoneReport
 from twin_adapters.decoding.outcomes import Accepted
 from twin_adapters.emulator.broker_outlet import BrokerOutlet
 from twin_adapters.emulator.emulation import Emulation, fresh_run_id

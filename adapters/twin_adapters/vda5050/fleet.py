@@ -4,10 +4,10 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from twin import limits
-from twin.feeds import Fleet
-from twin.instants import InstantReader
-from twin.site import Site
+from twin.config.feeds import Fleet
+from twin.config.site import Site
+from twin.util import limits
+from twin.util.instants import InstantReader
 from twin_adapters.decoding.outcomes import Outcome, reject
 from twin_adapters.decoding.validation import EventValidator, explain
 from twin_adapters.vda5050.messages import ConnectionMessage, OrderMessage, StateMessage

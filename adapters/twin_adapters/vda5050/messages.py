@@ -5,8 +5,8 @@ from typing import Any
 from pydantic import AliasChoices, BaseModel, ConfigDict, Field, model_validator
 from pydantic.alias_generators import to_camel
 
-from twin import limits
-from twin.instants import Instant
+from twin.util import limits
+from twin.util.instants import Instant
 
 _AT_WORK = ("AUTOMATIC", "SEMIAUTOMATIC")
 

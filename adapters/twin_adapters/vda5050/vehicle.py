@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from typing import Any
 
-from twin.feeds import Fleet
-from twin.instants import format_instant
+from twin.config.feeds import Fleet
+from twin.util.instants import format_instant
 from twin_adapters.decoding.outcomes import stable_id
 from twin_adapters.vda5050.jobs import Job, Pick
 from twin_adapters.vda5050.messages import Action, ActionState, ConnectionMessage, OrderMessage, StateMessage

@@ -8,8 +8,8 @@ from typing import Annotated
 from fastapi import APIRouter, Depends, Query, Request, Response
 from starlette.convertors import PathConvertor, register_url_convertor
 
-from twin.decisions import Decision
-from twin.reports import OrderReport, RackReport, SiteReport, ZoneReport
+from twin.schema.decisions import Decision
+from twin.schema.reports import OrderReport, RackReport, SiteReport, ZoneReport
 from twin_adapters.board import Board, Health, HistoryPoint, Reject
 from twin_adapters.web.answers import RefusalError, answer, refusals
 

@@ -7,7 +7,7 @@ from typing import Any
 from fastapi import APIRouter, Request, Response
 from pydantic import ValidationError
 
-from twin.what_if import WhatIf, WhatIfError, WhatIfResult, what_if
+from twin.studies.what_if import WhatIf, WhatIfError, WhatIfResult, what_if
 from twin_adapters.board import Board
 from twin_adapters.web.answers import RefusalError, answer, invalid, refusals
 from twin_adapters.web.api import TheBoard, served

@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 
-from twin.compiled import compiled, kernel
 from twin.optimization.allocation.budget import Budget, Stride
 from twin.optimization.allocation.chance import allowance, below, uniform
 from twin.optimization.allocation.floor import Floor
@@ -14,6 +13,7 @@ from twin.optimization.allocation.plan import Plan, priced
 from twin.optimization.allocation.similarity import dealt_stations, similar_batches
 from twin.optimization.allocation.sourcing import cover_afresh, relocate
 from twin.optimization.allocation.tables import NOWHERE, Tables
+from twin.util.compiled import compiled, kernel
 
 _FIRST_TEMPERATURE, _LAST_TEMPERATURE, _COOLING = 500.0, 0.01, 0.98
 _MOVES_PER_TEMPERATURE = 100

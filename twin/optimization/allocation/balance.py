@@ -7,8 +7,8 @@ cools.
 
 import math
 
-from twin.compiled import kernel
 from twin.optimization.allocation.tables import Tables
+from twin.util.compiled import kernel
 
 
 @kernel

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from twin.compiled import kernel
 from twin.optimization.allocation.tables import Tables
+from twin.util.compiled import kernel
 
 
 @kernel

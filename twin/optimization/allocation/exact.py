@@ -12,13 +12,13 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 
-from twin.compiled import Floats, Ints
 from twin.optimization.allocation.bound import covering_bound
 from twin.optimization.allocation.budget import Budget
 from twin.optimization.allocation.floor import Floor, total_demand
 from twin.optimization.allocation.layout import Layout
 from twin.optimization.allocation.plan import Batch, Plan, priced
 from twin.optimization.allocation.search import search
+from twin.util.compiled import Floats, Ints
 
 _MOST_VARIABLES, _VARIABLES_PER_SECOND = 200_000, 1_500
 _BOUND_SHARE, _SEARCH_SHARE = 0.5, 0.1

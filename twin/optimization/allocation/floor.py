@@ -6,8 +6,8 @@ from typing import Annotated
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator, field_validator
 
-from twin import limits
-from twin.wording import listed, shown
+from twin.util import limits
+from twin.util.wording import listed, shown
 
 
 def _text_or_whole_number(value: object) -> str | int:

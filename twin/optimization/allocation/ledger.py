@@ -1,7 +1,7 @@
 """The edits that moves are made of. They keep stock, visits, loads and distance in step, and can be taken back."""
 
-from twin.compiled import kernel
 from twin.optimization.allocation.tables import NOWHERE, TOUCHED, UNSAVED, Tables
+from twin.util.compiled import kernel
 
 
 @kernel

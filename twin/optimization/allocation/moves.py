@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from twin.compiled import compiled, kernel
 from twin.optimization.allocation.balance import soft_penalty
 from twin.optimization.allocation.chance import allowance, below, uniform
 from twin.optimization.allocation.ledger import accept, find_visit, reject
@@ -10,6 +9,7 @@ from twin.optimization.allocation.recreate import insert
 from twin.optimization.allocation.ruin import make_room, near_rack, rack_of, ruin
 from twin.optimization.allocation.sourcing import cover, cover_afresh, release_visit, relocate
 from twin.optimization.allocation.tables import NOWHERE, RACK_BINS, REMOVED, Tables
+from twin.util.compiled import compiled, kernel
 
 _TRADE_SHARE, _RACK_CHANGE_SHARE = 0.002, 0.2
 """Of the moves; the rest ruin and recreate."""

@@ -2,12 +2,12 @@
 
 import math
 
-from twin.compiled import kernel
 from twin.optimization.allocation.balance import price_stations
 from twin.optimization.allocation.chance import below, uniform
 from twin.optimization.allocation.ledger import join, new_mark
 from twin.optimization.allocation.sourcing import cover
 from twin.optimization.allocation.tables import CANDIDATES, NOWHERE, PENDING, Tables
+from twin.util.compiled import kernel
 
 _OVERLOOK = 0.03
 """The chance of passing over a batch, so that the same ruin can be mended in different ways."""

@@ -3,7 +3,6 @@
 Distance falls only when a rack's visit goes, so orders leave by visit: all those that one rack serves in one batch.
 """
 
-from twin.compiled import kernel
 from twin.optimization.allocation.chance import below, uniform
 from twin.optimization.allocation.ledger import find_visit, leave
 from twin.optimization.allocation.sourcing import draws_on
@@ -15,6 +14,7 @@ from twin.optimization.allocation.tables import (
     SKU_LINES,
     Tables,
 )
+from twin.util.compiled import kernel
 
 _MOST_PARTS_REMOVED = 5.5
 _FEWEST_STEPS, _MORE_STEPS = 0.5, 2.8

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.sparse import csr_array
 
-from twin.compiled import Floats, Ints
 from twin.optimization.allocation.layout import Layout
+from twin.util.compiled import Floats, Ints
 
 _BLOCK = 1_000
 """Every pair of orders is compared, so a long list is batched a block at a time."""

@@ -1,9 +1,9 @@
 """Which racks a batch's lines are picked from: a greedy set cover, within the stock."""
 
-from twin.compiled import kernel
 from twin.optimization.allocation.chance import below, uniform
 from twin.optimization.allocation.ledger import find_visit, give_back, join, leave, new_mark, take, touch
 from twin.optimization.allocation.tables import CANDIDATES, NOWHERE, PENDING, Tables
+from twin.util.compiled import kernel
 
 _SHORTEST_TRIP = 1e-9
 

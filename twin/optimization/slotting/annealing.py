@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from twin.compiled import Floats, Ints, compiled, kernel
 from twin.optimization.slotting.problem import OVERLOADED, ROUNDING, Problem, exact_cost
 from twin.optimization.slotting.sketch import Sketch, price, swap
+from twin.util.compiled import Floats, Ints, compiled, kernel
 
 # The entries of a walk's `tally`.
 COST, BEST_COST, SKETCH_ERROR = range(3)

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from twin.compiled import Ints
 from twin.optimization.slotting.problem import OVERLOADED, Problem, exact_cost
 from twin.optimization.slotting.sketch import fitted_lap, rough_cost, sketch_of, swap_costs
+from twin.util.compiled import Ints
 
 _MOST_PRODUCTS, _MOST_PARTNERS = 32, 64
 _LEAST_GAIN = 0.004

@@ -6,9 +6,9 @@ proportional to the order time, which favours the worse chromosomes. This one go
 
 import numpy as np
 
-from twin.compiled import Floats, Ints, compiled
 from twin.optimization.slotting.budget import Budget
 from twin.optimization.slotting.problem import ROUNDING, Problem, exact_cost
+from twin.util.compiled import Floats, Ints, compiled
 
 _POPULATION = 100
 _OFFSPRING = 60

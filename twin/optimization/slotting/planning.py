@@ -3,17 +3,17 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from twin.compiled import Ints
-from twin.decisions import SkuMove
-from twin.errors import InputError
+from twin.config.kinds.milkrun import MilkrunConfig
 from twin.optimization.slotting.budget import Budget, Clock
 from twin.optimization.slotting.genetic import evolve
 from twin.optimization.slotting.problem import OVERLOADED, ROUNDING, Problem, exact_cost, moves_of, problem_of, slots_of
 from twin.optimization.slotting.search import search
 from twin.optimization.slotting.tidying import tidied
-from twin.zones.milkrun.config import MilkrunConfig
-from twin.zones.route_steady import DISCIPLINES
-from twin.zones.steady import missing_keys
+from twin.queueing.route_steady import DISCIPLINES
+from twin.queueing.steady import missing_keys
+from twin.schema.decisions import SkuMove
+from twin.util.compiled import Ints
+from twin.util.errors import InputError
 
 Method = Literal["annealing", "genetic"]
 

@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from twin.compiled import Floats, Ints, kernel
-from twin.decisions import SkuMove
+from twin.config.zone import RouteConfig
 from twin.queueing import polling
 from twin.queueing.route import Orders, Route, Workspace, new_workspace
-from twin.zones.config import RouteConfig
-from twin.zones.route_steady import basket_demand, route_of
+from twin.queueing.route_steady import basket_demand, route_of
+from twin.schema.decisions import SkuMove
+from twin.util.compiled import Floats, Ints, kernel
 
 OVERLOADED = 1e15
 ROUNDING = 1e-9

@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from twin.compiled import Ints
 from twin.optimization.slotting.annealing import BEST_COST, COST, SKETCH_ERROR, walk
 from twin.optimization.slotting.budget import Budget
 from twin.optimization.slotting.problem import OVERLOADED, ROUNDING, Problem, exact_cost
 from twin.optimization.slotting.sketch import Sketch, fitted_lap, rough_cost, sketch_of, swap_costs
+from twin.util.compiled import Ints
 
 _FIRST_STEPS_PER_ITEM = 100
 _GROWTH = 1.4

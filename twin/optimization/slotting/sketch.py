@@ -12,9 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from twin.compiled import Floats, Ints, compiled, kernel
 from twin.optimization.slotting.problem import OVERLOADED, Problem
 from twin.queueing.route import EXHAUSTIVE, GLOBALLY_GATED
+from twin.util.compiled import Floats, Ints, compiled, kernel
 
 
 class Sketch(NamedTuple):

@@ -4,9 +4,9 @@ from collections import defaultdict
 
 import numpy as np
 
-from twin.compiled import Ints
 from twin.optimization.slotting.problem import ROUNDING, Problem, exact_cost
 from twin.optimization.slotting.sketch import fitted_lap, rough_cost, sketch_of, swap_costs
+from twin.util.compiled import Ints
 
 _MOST_PRICED = 1_000
 

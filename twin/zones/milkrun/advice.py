@@ -15,13 +15,13 @@ from twin.advice.route import (
     figures_of,
     sku_samples,
 )
-from twin.compiled import Floats, Ints
-from twin.decisions import Proposal
+from twin.advice.view import ZoneView
+from twin.config.kinds.milkrun import MilkrunConfig
 from twin.optimization.slotting.few_swaps import few_swaps
 from twin.optimization.slotting.problem import Problem, exact_cost, problem_of, with_rates
-from twin.view import ZoneView
-from twin.zones.milkrun.config import MilkrunConfig
-from twin.zones.route_steady import DISCIPLINES
+from twin.queueing.route_steady import DISCIPLINES
+from twin.schema.decisions import Proposal
+from twin.util.compiled import Floats, Ints
 
 __all__ = ["REVIEW_SECONDS", "advise"]
 

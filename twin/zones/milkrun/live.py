@@ -1,9 +1,9 @@
 """A live milkrun."""
 
-from twin.events import ZoneConfigured
+from twin.config.kinds.milkrun import MilkrunConfig
 from twin.mirror.records import Order
+from twin.schema.events import ZoneConfigured
 from twin.zones.live_route import LiveRoute
-from twin.zones.milkrun.config import MilkrunConfig
 
 
 class LiveMilkrun(LiveRoute[MilkrunConfig]):

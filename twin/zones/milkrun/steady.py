@@ -1,9 +1,9 @@
 """A milkrun's steady state."""
 
-from twin.steady_state import SteadyState
-from twin.zones.milkrun.config import MilkrunConfig
-from twin.zones.route_steady import basket_demand, route_of, solve_route
-from twin.zones.steady import missing_keys
+from twin.config.kinds.milkrun import MilkrunConfig
+from twin.queueing.route_steady import basket_demand, route_of, solve_route
+from twin.queueing.steady import missing_keys
+from twin.schema.steady_state import SteadyState
 
 
 def solve(config: MilkrunConfig) -> SteadyState:

@@ -6,11 +6,11 @@ import numpy as np
 
 from twin.advice.noise import Flags, has_measured_demand, has_settled_demand
 from twin.advice.queues import Queues, at_work, crews, overburdened, relief, staff
-from twin.decisions import Proposal
-from twin.view import OpenOrder, ZoneView
-from twin.zones.pool.config import PoolConfig
+from twin.advice.view import OpenOrder, ZoneView
+from twin.config.kinds.pool import PoolConfig
+from twin.queueing.steady import missing_keys, moments
+from twin.schema.decisions import Proposal
 from twin.zones.pool.staffing import new_staffing
-from twin.zones.steady import missing_keys, moments
 
 REVIEW_SECONDS = 10.0
 _STAYS_PUT_SECONDS = 300.0

@@ -4,18 +4,18 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from twin.compiled import Floats
+from twin.config.kinds.pool import PoolConfig
 from twin.estimation.demand import Plan
 from twin.estimation.plans import plan_of_single_picks
 from twin.estimation.servers import Crew
-from twin.events import ZoneConfigured
 from twin.forecasting import lineup
 from twin.forecasting.lineup import Row
 from twin.forecasting.pool_rollouts import roll_pool
 from twin.forecasting.rollouts import HORIZONS, NO_HORIZONS, RATE, Parameters, Rollouts, Scene, effort
 from twin.mirror.records import NOWHERE, Order, Pick
+from twin.schema.events import ZoneConfigured
+from twin.util.compiled import Floats
 from twin.zones.live import Details, Figures, LiveZone
-from twin.zones.pool.config import PoolConfig
 
 
 class LivePool(LiveZone[PoolConfig, list[Crew]]):

@@ -6,10 +6,10 @@ from twin.advice.effect import LEAST_GAIN, worthwhile_effect
 from twin.advice.noise import surely_gains
 from twin.advice.phrases import joined
 from twin.advice.queues import Queues, picks_present, redrawn
-from twin.compiled import Floats
-from twin.decisions import MoveServers, Proposal
-from twin.view import ZoneView
-from twin.zones.pool.config import PoolConfig
+from twin.advice.view import ZoneView
+from twin.config.kinds.pool import PoolConfig
+from twin.schema.decisions import MoveServers, Proposal
+from twin.util.compiled import Floats
 from twin.zones.pool.steady import solve
 
 _MOST_MOVED = 20

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from twin.config.kinds.pool import PoolConfig
 from twin.queueing import multi_server
-from twin.steady_state import SteadyState
-from twin.zones.pool.config import PoolConfig
-from twin.zones.steady import at_stations, mean_over, missing_keys, moments, ratio, significant
+from twin.queueing.steady import at_stations, mean_over, missing_keys, moments, ratio, significant
+from twin.schema.steady_state import SteadyState
 
 
 def solve(config: PoolConfig) -> SteadyState:

@@ -7,12 +7,12 @@ import numpy as np
 from twin.advice.noise import Redraws, has_settled_demand, surely_above
 from twin.advice.phrases import hourly, outcome
 from twin.advice.pooling import pooled
-from twin.compiled import Floats
-from twin.decisions import LimitPriority, Predicted, Proposal
-from twin.view import ZoneView
-from twin.zones.priority_sorter.config import PrioritySorterConfig
+from twin.advice.view import ZoneView
+from twin.config.kinds.priority_sorter import PrioritySorterConfig
+from twin.queueing.steady import missing_keys, moments
+from twin.schema.decisions import LimitPriority, Predicted, Proposal
+from twin.util.compiled import Floats
 from twin.zones.priority_sorter.steady import solve
-from twin.zones.steady import missing_keys, moments
 
 REVIEW_SECONDS = 60.0
 _LIFETIME_SECONDS = 1800.0

@@ -5,14 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from twin.config.figures import Duration
+from twin.config.kinds.priority_sorter import PrioritySorterConfig
 from twin.estimation.demand import Plan
 from twin.estimation.plans import plan_of_single_picks
-from twin.figures import Duration
 from twin.forecasting.route_rollouts import NO_LIMIT, ONE_WHILE_SWITCHING, UP_TO_LIMIT
 from twin.mirror.records import Robot
 from twin.zones.live import Figures
 from twin.zones.live_ring import LiveRing
-from twin.zones.priority_sorter.config import PrioritySorterConfig
 
 
 @dataclass(slots=True)

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from twin.compiled import Floats
+from twin.config.kinds.priority_sorter import PrioritySorterConfig
 from twin.queueing import limited, priority
 from twin.queueing.limited_run import LimitedRoute
-from twin.steady_state import SteadyState
-from twin.zones.priority_sorter.config import PrioritySorterConfig
-from twin.zones.route_steady import single_pick_demand
-from twin.zones.steady import at_stations, mean_over, missing_keys, moments, ratio, significant
+from twin.queueing.route_steady import single_pick_demand
+from twin.queueing.steady import at_stations, mean_over, missing_keys, moments, ratio, significant
+from twin.schema.steady_state import SteadyState
+from twin.util.compiled import Floats
 
 
 def route_of(config: PrioritySorterConfig) -> LimitedRoute:

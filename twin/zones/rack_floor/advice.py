@@ -5,18 +5,18 @@ from collections import defaultdict
 from twin.advice.noise import has_measured_demand
 from twin.advice.phrases import joined
 from twin.advice.progress import is_waiting
-from twin.decisions import Allocate, Batch, Decision, Predicted, Proposal, RackPick
+from twin.advice.view import ZoneView
+from twin.config.kinds.rack_floor import RackFloorConfig
 from twin.optimization.allocation.budget import Budget
 from twin.optimization.allocation.first_come import first_come
 from twin.optimization.allocation.floor import Floor, Line, Order, Rack, Station
 from twin.optimization.allocation.layout import Terms
 from twin.optimization.allocation.plan import Plan, priced
 from twin.optimization.allocation.search import search
-from twin.view import ZoneView
-from twin.wording import counted
+from twin.schema.decisions import Allocate, Batch, Decision, Predicted, Proposal, RackPick
+from twin.util.wording import counted
 from twin.zones.rack_floor.backlog import Backlog, backlog_of
 from twin.zones.rack_floor.commitments import Commitments, demand_of
-from twin.zones.rack_floor.config import RackFloorConfig
 
 REVIEW_SECONDS = 10.0
 _LIFETIME_SECONDS = 1800.0

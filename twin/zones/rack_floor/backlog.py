@@ -3,9 +3,9 @@
 from collections import Counter
 from typing import NamedTuple
 
-from twin.view import OpenOrder, ZoneView
+from twin.advice.view import OpenOrder, ZoneView
+from twin.config.kinds.rack_floor import RackFloorConfig
 from twin.zones.rack_floor.commitments import Commitments, demand_of
-from twin.zones.rack_floor.config import RackFloorConfig
 
 _ROUNDS_PLANNED, _FEWEST_PLANNED, _MOST_PLANNED, _MOST_LINES = 3, 300, 2_000, 6_000
 _TURNOVERS_UNTIL_OLD = 2.0

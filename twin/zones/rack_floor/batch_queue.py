@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from twin.compiled import Floats, Ints, compiled
+from twin.util.compiled import Floats, Ints, compiled
 
 _FIRST, _END, _UNPICKED, _COMING = range(4)
 """What is kept of each station's batch: its span of picks, how many are left, and the racks on their way."""

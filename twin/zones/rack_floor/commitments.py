@@ -5,9 +5,9 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable
 
 from twin.advice.progress import is_waiting
-from twin.decisions import Allocate, Batch, RackPick
-from twin.view import OpenOrder, ZoneView
-from twin.zones.rack_floor.config import RackFloorConfig
+from twin.advice.view import OpenOrder, ZoneView
+from twin.config.kinds.rack_floor import RackFloorConfig
+from twin.schema.decisions import Allocate, Batch, RackPick
 
 Position = tuple[float, float]
 

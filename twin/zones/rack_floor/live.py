@@ -3,16 +3,16 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+from twin.config.figures import Duration
+from twin.config.kinds.rack_floor import RackFloorConfig
 from twin.estimation.demand import Plan
 from twin.estimation.level import Level
 from twin.estimation.plans import plan_of_whole_orders
-from twin.figures import Duration
 from twin.forecasting.rack_rollouts import roll_rack_floor
 from twin.forecasting.rollouts import HORIZONS, NO_HORIZONS, Parameters, Scene, effort
 from twin.mirror.records import Order, Pick, Robot
 from twin.zones.live import Details, Figures
 from twin.zones.live_line import LiveLine
-from twin.zones.rack_floor.config import RackFloorConfig
 
 _FEWEST_VISITS, _FEWEST_BATCHES = 10, 3
 

@@ -9,11 +9,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from twin.compiled import Floats
-from twin.steady_state import SteadyState
+from twin.config.kinds.rack_floor import RackFloorConfig
+from twin.queueing.steady import at_stations, finite, missing_keys, moments
+from twin.schema.steady_state import SteadyState
+from twin.util.compiled import Floats
 from twin.zones.rack_floor.batch_queue import Fleet, Orders, Service, serve_as_measured, serve_with_fleet
-from twin.zones.rack_floor.config import RackFloorConfig
-from twin.zones.steady import at_stations, finite, missing_keys, moments
 
 _PICKS = 24_000
 _FEWEST_ORDERS = 200

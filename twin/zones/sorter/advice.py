@@ -5,14 +5,14 @@ import numpy as np
 from twin.advice.noise import DRAWS, STANDARD_ERRORS, relative_error
 from twin.advice.pooling import with_pooled_pick_times
 from twin.advice.route import MOST_MOVES, REVIEW_SECONDS, Figures, RouteAdviser, best_first, can_be_advised, figures_of
-from twin.compiled import Floats, Ints
-from twin.decisions import Proposal
+from twin.advice.view import ZoneView
+from twin.config.kinds.sorter import SorterConfig
 from twin.optimization.slotting.problem import pick_rates
-from twin.view import ZoneView
-from twin.zones.route_steady import Demand, basket_demand
-from twin.zones.sorter.config import SorterConfig
+from twin.queueing.route_steady import Demand, basket_demand
+from twin.queueing.steady import moments
+from twin.schema.decisions import Proposal
+from twin.util.compiled import Floats, Ints
 from twin.zones.sorter.rough_wait import RoughSorter
-from twin.zones.steady import moments
 
 __all__ = ["REVIEW_SECONDS", "advise"]
 

@@ -2,13 +2,13 @@
 
 from collections.abc import Callable
 
+from twin.config.kinds.sorter import SorterConfig
 from twin.estimation.demand import Plan
 from twin.estimation.plans import plan_of_single_picks
-from twin.events import ZoneConfigured
 from twin.forecasting.route_rollouts import NO_LIMIT
+from twin.schema.events import ZoneConfigured
 from twin.zones.live import Figures
 from twin.zones.live_route import LiveRoute
-from twin.zones.sorter.config import SorterConfig
 
 
 class LiveSorter(LiveRoute[SorterConfig]):

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from twin.compiled import Floats
 from twin.optimization.slotting.problem import OVERLOADED
+from twin.util.compiled import Floats
 
 
 class RoughSorter(NamedTuple):

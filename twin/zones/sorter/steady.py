@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from twin.compiled import Floats
+from twin.config.kinds.sorter import SorterConfig
 from twin.queueing import limited
 from twin.queueing.limited_run import LimitedRoute
 from twin.queueing.route import Orders
-from twin.steady_state import SteadyState
-from twin.zones.route_steady import Demand, basket_demand, route_of, single_pick_demand, solve_route
-from twin.zones.sorter.config import SorterConfig
-from twin.zones.steady import at_stations, mean_over, missing_keys, moments, ratio
+from twin.queueing.route_steady import Demand, basket_demand, route_of, single_pick_demand, solve_route
+from twin.queueing.steady import at_stations, mean_over, missing_keys, moments, ratio
+from twin.schema.steady_state import SteadyState
+from twin.util.compiled import Floats
 
 
 def solve(config: SorterConfig) -> SteadyState:

@@ -11,11 +11,11 @@ from twin.advice.noise import has_measured_demand, has_settled_demand, surely_ga
 from twin.advice.phrases import joined
 from twin.advice.pooling import with_pooled_pick_times
 from twin.advice.queues import Queues, Relief, at_work, overburdened, picks_present, redrawn, relief
-from twin.decisions import OrderMove, Predicted, Proposal, RouteOrders
+from twin.advice.view import OpenOrder, ZoneView
+from twin.config.kinds.workstation import WorkstationConfig
 from twin.queueing.flow_bounds import Line
-from twin.view import OpenOrder, ZoneView
-from twin.zones.steady import missing_keys
-from twin.zones.workstation.config import WorkstationConfig
+from twin.queueing.steady import missing_keys
+from twin.schema.decisions import OrderMove, Predicted, Proposal, RouteOrders
 from twin.zones.workstation.pace import order_seconds
 from twin.zones.workstation.steady import lines_of, solve
 from twin.zones.workstation.tuning import new_tuning

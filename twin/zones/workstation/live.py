@@ -5,19 +5,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from twin.config.figures import Duration
+from twin.config.kinds.workstation import WorkstationConfig
 from twin.estimation.demand import Plan
 from twin.estimation.durations import Durations
 from twin.estimation.level import Shift
 from twin.estimation.plans import plan_of_whole_orders
-from twin.events import ZoneConfigured
-from twin.figures import Duration
 from twin.forecasting.order_line import PICKS
 from twin.forecasting.rollouts import HORIZONS, NO_HORIZONS, Parameters, Scene, effort
 from twin.forecasting.workstation_rollouts import roll_workstations
 from twin.mirror.records import NOWHERE, Order, Pick
+from twin.schema.events import ZoneConfigured
 from twin.zones.live import FASTEST, Details, Figures
 from twin.zones.live_line import LiveLine
-from twin.zones.workstation.config import WorkstationConfig
 
 _PICK_MEMORY, _ROUTING_MEMORY = 0.998, 50
 _SHORTEST_BREAK = 900.0

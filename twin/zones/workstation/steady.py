@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from twin.compiled import Floats
+from twin.config.kinds.workstation import WorkstationConfig
 from twin.queueing import full_line, open_lines
 from twin.queueing.flow_bounds import Line
 from twin.queueing.full_line import FullLine
-from twin.steady_state import FlowQuantile, StationSteadyState, SteadyState
-from twin.zones.steady import TINY, finite, mean_over, missing_keys, moments, ratio, significant
-from twin.zones.workstation.config import WorkstationConfig
+from twin.queueing.steady import TINY, finite, mean_over, missing_keys, moments, ratio, significant
+from twin.schema.steady_state import FlowQuantile, StationSteadyState, SteadyState
+from twin.util.compiled import Floats
 
 _PICKS = 300_000
 """What one solve may simulate, shared among the stations that differ."""

@@ -7,10 +7,10 @@ from collections.abc import Sequence
 from twin.advice.effect import Effect, worthwhile_effect
 from twin.advice.noise import STANDARD_ERRORS
 from twin.advice.phrases import hourly
-from twin.decisions import Predicted, Proposal, TuneLine
+from twin.advice.view import ZoneView
+from twin.config.kinds.workstation import WorkstationConfig
 from twin.queueing.flow_bounds import Line
-from twin.view import ZoneView
-from twin.zones.workstation.config import WorkstationConfig
+from twin.schema.decisions import Predicted, Proposal, TuneLine
 from twin.zones.workstation.pace import order_seconds
 from twin.zones.workstation.steady import solve
 

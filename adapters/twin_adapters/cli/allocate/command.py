@@ -8,7 +8,7 @@ from typing import Annotated, Literal
 
 import typer
 
-from twin.errors import InputError
+from twin.util.errors import InputError
 from twin_adapters.cli.options import AsJson, Seed
 
 _DEFAULT_SECONDS = {"search": 10.0, "annealing": 60.0, "fcfs": 0.0, "exact": 60.0}
@@ -60,9 +60,9 @@ def allocate(
 
     Example: twin allocate examples/floor.json --seconds 2
     """
-    from twin.event_fields import printable
     from twin.optimization.allocation.floor import FloorError
     from twin.optimization.allocation.methods import Planner
+    from twin.schema.event_fields import printable
     from twin_adapters.cli.allocate import display
     from twin_adapters.cli.allocate.progress import Watch
     from twin_adapters.files.floor_file import load_floor

@@ -8,12 +8,12 @@ from rich import box
 from rich.console import Console
 from rich.table import Column, Table
 
-from twin.event_fields import printable
 from twin.optimization.allocation.first_come import first_come
 from twin.optimization.allocation.floor import Floor
 from twin.optimization.allocation.methods import Method, SweepPoint
 from twin.optimization.allocation.plan import Plan, trips
-from twin.wording import counted
+from twin.schema.event_fields import printable
+from twin.util.wording import counted
 
 _MOST_BATCHES_SHOWN = 40
 

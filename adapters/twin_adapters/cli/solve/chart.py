@@ -11,9 +11,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, StrMethodFormatter
 
-from twin.errors import InputError
-from twin.sweep import LOAD, Sweep
-from twin.wording import listed
+from twin.studies.sweep import LOAD, Sweep
+from twin.util.errors import InputError
+from twin.util.wording import listed
 
 _MOST_ZONES = 24
 _MOST_STATION_LINES = 6

@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from twin.errors import InputError
+from twin.util.errors import InputError
 from twin_adapters.cli.options import AsJson, SitePath
 
 if TYPE_CHECKING:
-    from twin.steady_state import SteadyState
-    from twin.sweep import Sweep
-    from twin.zones.config import ZoneConfig
+    from twin.config.zone import ZoneConfig
+    from twin.schema.steady_state import SteadyState
+    from twin.studies.sweep import Sweep
     from twin_adapters.cli.solve.ranges import Range
 
 _DEFAULT_SWEEP = "load=0.05:0.95:19"
@@ -79,7 +79,7 @@ def solve(
 
 
 def _zones(path: Path, name: str | None) -> dict[str, "ZoneConfig"]:
-    from twin.wording import shown, suggestion
+    from twin.util.wording import shown, suggestion
     from twin_adapters.files.site_file import load_site
 
     zones = load_site(path).zones
@@ -104,8 +104,8 @@ def _sweeps(
     path: Path, zones: dict[str, "ZoneConfig"], swept: "Range", stations: tuple[str, ...] | None
 ) -> dict[str, "Sweep"]:
     """Of every zone that has the figure and the stations, and plans enough to be solved."""
-    from twin.sweep import UnplannedError, figures_of, sweep
-    from twin.wording import shown, suggestion
+    from twin.studies.sweep import UnplannedError, figures_of, sweep
+    from twin.util.wording import shown, suggestion
 
     if stations:
         known = [station for config in zones.values() for station in config.all_stations]

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from twin_adapters.cli.options import AsJson
 
 if TYPE_CHECKING:
-    from twin.papers import Row
+    from twin.studies.papers import Row
 
 _LAST_DIGIT = 1e-4
 
@@ -19,7 +19,7 @@ def papers(as_json: AsJson = False) -> None:
     """
     from rich.console import Console
 
-    from twin.papers import GATED_PAPER, HALF_SLOT, PRIORITY_PAPER, gated_table, priority_table
+    from twin.studies.papers import GATED_PAPER, HALF_SLOT, PRIORITY_PAPER, gated_table, priority_table
     from twin_adapters.cli.solve.tables import show_heading
 
     with Console(stderr=True).status("Solving; the first run compiles the models"):

@@ -3,8 +3,8 @@
 import math
 from dataclasses import dataclass
 
-from twin.errors import InputError
-from twin.wording import shown
+from twin.util.errors import InputError
+from twin.util.wording import shown
 
 _POINTS = 21
 _MOST_POINTS = 500

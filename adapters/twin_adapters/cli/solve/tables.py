@@ -7,10 +7,10 @@ from rich import box
 from rich.console import Console
 from rich.table import Column, Table
 
-from twin.steady_state import StationSteadyState, SteadyState
-from twin.sweep import Sweep
-from twin.wording import listed
-from twin.zones.config import ZoneConfig
+from twin.config.zone import ZoneConfig
+from twin.schema.steady_state import StationSteadyState, SteadyState
+from twin.studies.sweep import Sweep
+from twin.util.wording import listed
 
 _METHODS = {"exact": "Exact", "approximation": "Approximate", "simulation": "Simulated"}
 

@@ -1,6 +1,6 @@
 """A milkrun: picked orders ride along, and are complete when the picker next passes the depot."""
 
-from twin.zones.milkrun.config import MilkrunConfig
+from twin.config.kinds.milkrun import MilkrunConfig
 from twin_adapters.emulator.orders import Order
 from twin_adapters.emulator.zones.route import RouteFloor
 

@@ -3,10 +3,10 @@
 from bisect import insort
 from collections import deque
 
-from twin import limits
-from twin.decisions import Action, MoveOrders, MoveServers, OrderMove
-from twin.events import OrderAssigned, ZoneConfigured
-from twin.zones.pool.config import PoolConfig
+from twin.config.kinds.pool import PoolConfig
+from twin.schema.decisions import Action, MoveOrders, MoveServers, OrderMove
+from twin.schema.events import OrderAssigned, ZoneConfigured
+from twin.util import limits
 from twin_adapters.emulator.demand import Stream, station_stream
 from twin_adapters.emulator.floor import Floor
 from twin_adapters.emulator.orders import Order, Pick, Request

@@ -2,9 +2,9 @@
 
 import math
 
-from twin.decisions import Action, LimitPriority
-from twin.events import RobotArrived, RobotDeparted
-from twin.zones.priority_sorter.config import PrioritySorterConfig
+from twin.config.kinds.priority_sorter import PrioritySorterConfig
+from twin.schema.decisions import Action, LimitPriority
+from twin.schema.events import RobotArrived, RobotDeparted
 from twin_adapters.emulator.demand import Stream, station_stream
 from twin_adapters.emulator.orders import Request
 from twin_adapters.emulator.stage import Steps

@@ -7,10 +7,10 @@ from itertools import islice
 
 import simpy
 
-from twin import limits
-from twin.decisions import Action, Allocate, Batch, RackPick
-from twin.events import OrderAssigned, RackStocked, RobotArrived, RobotDeparted
-from twin.zones.rack_floor.config import RackFloorConfig
+from twin.config.kinds.rack_floor import RackFloorConfig
+from twin.schema.decisions import Action, Allocate, Batch, RackPick
+from twin.schema.events import OrderAssigned, RackStocked, RobotArrived, RobotDeparted
+from twin.util import limits
 from twin_adapters.emulator.chance import Weights
 from twin_adapters.emulator.demand import Stream
 from twin_adapters.emulator.floor import Floor

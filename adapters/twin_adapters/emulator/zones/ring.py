@@ -4,7 +4,7 @@ import math
 from collections import deque
 from collections.abc import Sequence
 
-from twin.figures import Duration
+from twin.config.figures import Duration
 from twin_adapters.emulator.floor import Config, Floor
 from twin_adapters.emulator.orders import Order, Pick
 from twin_adapters.emulator.stage import Signal, Steps

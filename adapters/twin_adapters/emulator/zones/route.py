@@ -5,11 +5,12 @@ from abc import abstractmethod
 from itertools import repeat
 from typing import TypeVar
 
-from twin.decisions import Action, ChangeDiscipline, MoveSkus, SkuMove
-from twin.events import RobotArrived, RobotDeparted, SkuSlotted, ZoneConfigured
-from twin.figures import Basket, Discipline
-from twin.zones.milkrun.config import MilkrunConfig
-from twin.zones.sorter.config import SorterConfig
+from twin.config.figures import Basket
+from twin.config.kinds.milkrun import MilkrunConfig
+from twin.config.kinds.sorter import SorterConfig
+from twin.schema.decisions import Action, ChangeDiscipline, MoveSkus, SkuMove
+from twin.schema.event_fields import Discipline
+from twin.schema.events import RobotArrived, RobotDeparted, SkuSlotted, ZoneConfigured
 from twin_adapters.emulator.demand import Stream
 from twin_adapters.emulator.orders import Item, Order, Request
 from twin_adapters.emulator.stage import Steps

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from itertools import repeat
 
-from twin.zones.sorter.config import SorterConfig
+from twin.config.kinds.sorter import SorterConfig
 from twin_adapters.emulator.demand import Stream, station_stream
 from twin_adapters.emulator.orders import Item, Order, Request
 from twin_adapters.emulator.zones.route import RouteFloor

@@ -4,9 +4,9 @@ from bisect import insort
 from collections import deque
 from dataclasses import dataclass, field
 
-from twin.decisions import Action, MoveOrders, OrderMove, RouteOrders, TuneLine
-from twin.events import OrderAssigned, ToteArrived, ZoneConfigured
-from twin.zones.workstation.config import WorkstationConfig
+from twin.config.kinds.workstation import WorkstationConfig
+from twin.schema.decisions import Action, MoveOrders, OrderMove, RouteOrders, TuneLine
+from twin.schema.events import OrderAssigned, ToteArrived, ZoneConfigured
 from twin_adapters.emulator.chance import Draw, Weights
 from twin_adapters.emulator.demand import Stream
 from twin_adapters.emulator.floor import Floor

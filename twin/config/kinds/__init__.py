@@ -1,0 +1,1 @@
+"""The site file's keys for each kind of zone."""

@@ -1,0 +1,62 @@
+"""The site file."""
+
+from typing import Annotated, Any, Self
+from zoneinfo import ZoneInfo
+
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+
+from twin.config.feed_checks import check_fleet, check_mapping
+from twin.config.feeds import Fleet, Mapping
+from twin.config.figures import Label, Seconds, Section
+from twin.config.kinds.milkrun import MilkrunConfig
+from twin.config.kinds.pool import PoolConfig
+from twin.config.kinds.priority_sorter import PrioritySorterConfig
+from twin.config.kinds.rack_floor import RackFloorConfig
+from twin.config.kinds.sorter import SorterConfig
+from twin.config.kinds.workstation import WorkstationConfig
+
+
+def _fits_a_topic(name: str) -> str:
+    if set(name) & set("/+#"):
+        raise ValueError(f"{name!r} is part of an MQTT topic, so it cannot hold /, + or #")
+    return name
+
+
+def _listed(value: object) -> object:
+    return [value] if isinstance(value, dict) else value
+
+
+TopicLevel = Annotated[Label, AfterValidator(_fits_a_topic)]
+AnyZoneConfig = Annotated[
+    SorterConfig | PrioritySorterConfig | MilkrunConfig | WorkstationConfig | PoolConfig | RackFloorConfig,
+    Field(discriminator="kind"),
+]
+
+
+class Settings(Section):
+    """How the twin treats the stream of every zone."""
+
+    reorder_seconds: Seconds = 2.0
+    max_open_orders: int = Field(100_000, ge=1)
+    order_expiry_seconds: float = Field(7 * 86_400.0, gt=0)
+    silent_seconds: float = Field(300.0, gt=0)
+
+
+class Site(Section):
+    name: TopicLevel
+    timezone: ZoneInfo | None = None
+    settings: Settings = Settings()
+    zones: dict[TopicLevel, AnyZoneConfig] = Field(min_length=1)
+    mappings: tuple[Mapping, ...] = ()
+    vda5050: Annotated[tuple[Fleet, ...], BeforeValidator(_listed, json_schema_input_type=Fleet | list[Fleet])] = ()
+
+    @model_validator(mode="after")
+    def _feeds_fit_the_zones(self) -> Self:
+        feeds: list[Any] = [("mapping", self.mappings, check_mapping), ("vda5050", self.vda5050, check_fleet)]
+        for name, sections, check in feeds:
+            for number, section in enumerate(sections, 1):
+                try:
+                    check(section, self.zones)
+                except ValueError as error:
+                    raise ValueError(f"{name} {number}: {error}") from None
+        return self

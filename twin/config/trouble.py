@@ -1,0 +1,105 @@
+"""Trouble that the site file asks the emulator to stage. The twin itself never reads it."""
+
+from collections.abc import Sequence
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from twin.config.figures import Label, Seconds, Section, Share
+
+Factor = Annotated[float, Field(ge=0, le=1_000, strict=True)]
+Span = Annotated[float, Field(ge=0.01, le=1e9, strict=True)]
+
+
+class Episode(Section):
+    """Begins `start` seconds into the run and lasts `duration`, or for good; `every` repeats it."""
+
+    start: Seconds = 0.0
+    duration: Span | None = None
+    every: Span | None = None
+
+    @model_validator(mode="after")
+    def _ends_before_it_repeats(self) -> Self:
+        if self.every is not None and (self.duration is None or self.duration >= self.every):
+            raise ValueError("every: trouble that repeats needs a `duration` shorter than this")
+        return self
+
+
+class AtStations(Episode):
+    """Without `stations` it strikes the whole zone."""
+
+    stations: tuple[Label, ...] | None = Field(None, min_length=1)
+    factor: Factor
+
+
+class Surge(AtStations):
+    """Orders with a pick at one of the stations come `factor` times as often."""
+
+    kind: Literal["surge"] = "surge"
+
+
+class SlowStation(AtStations):
+    """Picks take `factor` times as long."""
+
+    kind: Literal["slow-station"] = "slow-station"
+
+
+class DailyProfile(Section):
+    """Demand is scaled by each of `factors` in turn, over equal parts of the site's day from midnight."""
+
+    kind: Literal["daily-profile"] = "daily-profile"
+    factors: tuple[Factor, ...] = Field(min_length=1, max_length=1_440)
+
+    @field_validator("factors")
+    @classmethod
+    def _some_demand(cls, factors: tuple[float, ...]) -> tuple[float, ...]:
+        if not any(factors):
+            raise ValueError("at least one must be above 0")
+        return factors
+
+
+class StoppedRobot(Episode):
+    """The robot freezes in whatever it is doing, and carries on afterwards."""
+
+    kind: Literal["stopped-robot"] = "stopped-robot"
+    robot: Label = "r1"
+    duration: Span
+
+
+class Cancellations(Episode):
+    """A share of the orders is cancelled, on average `after` seconds from creation, unless complete by then."""
+
+    kind: Literal["cancellations"] = "cancellations"
+    share: Share
+    after: Seconds = 10.0
+
+
+class DuplicatedMessages(Episode):
+    kind: Literal["duplicated-messages"] = "duplicated-messages"
+    share: Share
+
+
+class DelayedMessages(Episode):
+    """A share of the messages arrives `delay` seconds late, behind later ones."""
+
+    kind: Literal["delayed-messages"] = "delayed-messages"
+    share: Share
+    delay: Span = 1.0
+
+
+class LostMessages(Episode):
+    kind: Literal["lost-messages"] = "lost-messages"
+    share: Share
+
+
+MessageTrouble = DuplicatedMessages | DelayedMessages | LostMessages
+Trouble = Annotated[
+    Surge | DailyProfile | SlowStation | StoppedRobot | Cancellations | MessageTrouble, Field(discriminator="kind")
+]
+
+
+def check_stations(trouble: Sequence[Trouble], stations: Sequence[str]) -> None:
+    for entry in trouble:
+        named = entry.stations if isinstance(entry, AtStations) else None
+        if unknown := [station for station in named or () if station not in stations]:
+            raise ValueError(f"trouble: the {entry.kind} names {unknown[0]!r}, which is not a station of this zone")

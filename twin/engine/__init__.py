@@ -1,0 +1,1 @@
+"""The twins of a zone and of a site, which compose the other layers."""

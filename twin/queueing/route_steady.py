@@ -1,0 +1,71 @@
+"""The steady state that sorters and milkruns share, and their figures as the polling formulas take them."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from twin.config.zone import RouteConfig
+from twin.queueing import polling
+from twin.queueing.route import EXHAUSTIVE, GATED, GLOBALLY_GATED, Orders, Route, new_workspace
+from twin.queueing.steady import at_stations, finite, moments, ratio, significant
+from twin.schema.steady_state import SteadyState
+from twin.util.compiled import Floats, Ints
+
+DISCIPLINES = {"gated": GATED, "exhaustive": EXHAUSTIVE, "globally-gated": GLOBALLY_GATED}
+
+
+class Demand(NamedTuple):
+    """Items are first `skus`, in the order of `slots`, and then one per station for picks that have no SKU."""
+
+    orders: Orders
+    station_of: Ints
+    skus: tuple[str, ...]
+
+
+def route_of(config: RouteConfig, discipline: str, *, to_depot: bool) -> Route:
+    return Route(DISCIPLINES[discipline], to_depot, *moments(config.pick_time), *moments(config.switch_time))
+
+
+def basket_demand(config: RouteConfig) -> Demand:
+    assert config.baskets is not None
+    assert config.order_rate is not None
+    position = {station: index for index, station in enumerate(config.stations)}
+    item = {sku: index for index, sku in enumerate(config.slots)}
+    items: list[int] = []
+    start = [0]
+    for basket in config.baskets:
+        items += [item[sku] for sku in basket.skus]
+        items += [len(item) + position[station] for station in basket.stations]
+        start.append(len(items))
+    shares = np.array([basket.share for basket in config.baskets], np.float64)
+    orders = Orders(
+        significant(shares * (config.order_rate / shares.sum())), np.array(start, np.int64), np.array(items, np.int64)
+    )
+    station_of = np.array([*(position[station] for station in config.slots.values()), *position.values()], np.int64)
+    return Demand(orders, station_of, tuple(item))
+
+
+def single_pick_demand(arrival_rate: Sequence[float] | Floats) -> Demand:
+    stations = np.arange(len(arrival_rate), dtype=np.int64)
+    orders = Orders(significant(arrival_rate), np.append(stations, len(stations)), stations)
+    return Demand(orders, stations, ())
+
+
+def solve_route(stations: tuple[str, ...], route: Route, demand: Demand) -> SteadyState:
+    space = new_workspace(len(stations), demand.orders)
+    order_seconds = polling.evaluate(route, demand.orders, demand.station_of, space, polling.EXACT, True)
+    load, picks = float(space.load.sum()), float(space.arrival_rate.sum())
+    order_rate = float(demand.orders.rate.sum())
+    state = SteadyState(stable=True, method="exact", utilization=load, throughput=order_rate)
+    state.max_throughput = ratio(order_rate, load)
+    if load >= 1 or finite(order_seconds) is None:
+        state.stable, state.throughput = False, state.max_throughput
+        state.backlog_growth_per_second = max(picks * (1 - 1 / load), 0.0)
+        state.stations = at_stations(stations, space.arrival_rate, space.load)
+        return state
+    state.cycle_seconds = float(route.switch_mean.sum()) / (1 - load)
+    state.order_seconds = order_seconds if order_rate > 0 else None
+    state.wait_seconds = polling.mean_wait(space)
+    state.stations = at_stations(stations, space.arrival_rate, space.load, space.wait)
+    return state

@@ -1,0 +1,1 @@
+"""Events, decisions and reports: the types that the outside sees."""

@@ -1,0 +1,117 @@
+"""What the twin tells the floor."""
+
+from typing import Annotated, Literal, get_args
+
+from pydantic import BaseModel, Field
+
+from twin.schema.event_fields import Discipline
+from twin.util.instants import Instant
+
+
+class SkuMove(BaseModel):
+    sku: str
+    from_station: str
+    to_station: str
+
+
+class OrderMove(BaseModel):
+    order: str
+    from_station: str | None
+    to_station: str
+
+
+class RackPick(BaseModel):
+    rack: str
+    sku: str
+    qty: int
+
+
+class Batch(BaseModel):
+    station: str
+    orders: list[str]
+    picks: list[RackPick]
+
+
+class MoveSkus(BaseModel):
+    kind: Literal["move-skus"] = "move-skus"
+    moves: list[SkuMove]
+
+
+class ChangeDiscipline(BaseModel):
+    kind: Literal["change-discipline"] = "change-discipline"
+    discipline: Discipline
+
+
+class LimitPriority(BaseModel):
+    kind: Literal["limit-priority"] = "limit-priority"
+    max_priority_arrival_rate: float
+
+
+class RouteOrders(BaseModel):
+    """Each station's share of the new orders."""
+
+    kind: Literal["route-orders"] = "route-orders"
+    routing: dict[str, float]
+
+
+class TuneLine(BaseModel):
+    """`tote_rate` is the least for each station; a faster one stays as it is."""
+
+    kind: Literal["tune-line"] = "tune-line"
+    line_capacity: int
+    tote_rate: float
+
+
+class MoveOrders(BaseModel):
+    kind: Literal["move-orders"] = "move-orders"
+    moves: list[OrderMove]
+
+
+class MoveServers(BaseModel):
+    """`servers` is the new number at each station that changes."""
+
+    kind: Literal["move-servers"] = "move-servers"
+    servers: dict[str, int]
+
+
+class Allocate(BaseModel):
+    """Each station's next batches, in turn. `short` lists the orders that the stock cannot cover."""
+
+    kind: Literal["allocate"] = "allocate"
+    batches: list[Batch]
+    short: list[str] = []
+
+
+Action = MoveSkus | ChangeDiscipline | LimitPriority | RouteOrders | TuneLine | MoveOrders | MoveServers | Allocate
+KINDS: tuple[str, ...] = tuple(action.model_fields["kind"].default for action in get_args(Action))
+Status = Literal["open", "followed", "superseded", "expired"]
+
+
+class Predicted(BaseModel):
+    """A figure with and without the action; None where it is infinite."""
+
+    before: float | None
+    after: float | None
+    measure: str
+
+
+class Proposal(BaseModel):
+    """What an adviser would do now. Whether it becomes a decision depends on those already made."""
+
+    action: Action
+    reason: str
+    predicted: Predicted
+    lifetime_seconds: float
+
+
+class Decision(BaseModel):
+    id: str
+    time: Instant
+    zone: str
+    kind: str
+    action: Annotated[Action, Field(discriminator="kind")]
+    reason: str
+    predicted: Predicted
+    expires: Instant
+    supersedes: str | None = None
+    status: Status = "open"

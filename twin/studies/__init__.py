@@ -1,0 +1,1 @@
+"""Questions put to the steady-state models: what-ifs, sweeps and the papers' results."""

@@ -1,0 +1,1 @@
+"""Time, limits, errors and the compile decorator: what every other layer uses."""
