@@ -25,6 +25,7 @@ from twin.config.site import Site
 from twin.schema.events import EVENT_TYPES
 from twin.util.instants import format_instant
 from twin_adapters.decoding.decoder import Decoder
+from twin_adapters.mqtt.message import MqttMessage
 
 CODES = {
     name: name.partition(".")[2].upper()
@@ -64,10 +65,11 @@ def foreign(events):
 
 
 def decoder_rate(backlog):
-    decode, encoded = Decoder(Site.model_validate(MAPPED_SITE)).decode, [(it, text.encode()) for it, text in backlog]
+    decode = Decoder(Site.model_validate(MAPPED_SITE)).decode
+    encoded = [MqttMessage(topic, text.encode()) for topic, text in backlog]
     began, now = time.thread_time(), time.time()
-    for topic, payload in encoded:
-        decode(topic, payload, now)
+    for message in encoded:
+        decode(message, now)
     return len(backlog) / (time.thread_time() - began)
 
 

@@ -5,6 +5,7 @@ import json
 from twin.config.site import Site
 from twin.util.instants import parse_instant
 from twin_adapters.decoding.decoder import Accepted, Decoder
+from twin_adapters.mqtt.message import MqttMessage
 
 TIME = "2026-01-05T06:00:00Z"
 NOW = parse_instant(TIME)
@@ -22,7 +23,7 @@ def event(**fields):
 
 def decode(payload, topic=TOPIC, decoder=None, received=NOW):
     data = payload if isinstance(payload, bytes) else json.dumps(payload).encode()
-    return (decoder or Decoder(site())).decode(topic, data, received)
+    return (decoder or Decoder(site())).decode(MqttMessage(topic, data), received)
 
 
 def accepted(*arguments, **options):

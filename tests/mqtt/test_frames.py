@@ -16,7 +16,7 @@ def test_messages_come_out_whole_however_the_stream_is_cut(sent, properties, ste
     stream = b"".join(publish_packet(*message, properties=block) + PINGRESP for message in sent)
     frames = Frames(properties is not None)
     read = [message for start in range(0, len(stream), step) for message in frames.feed(stream[start : start + step])]
-    assert [(topic, payload, int.from_bytes(packet)) for topic, payload, _, packet, _ in read] == sent
+    assert [(it.topic, it.payload, it.packet_id) for it in read] == sent
     assert frames.control == PINGRESP * len(sent)
     assert acknowledgements(read) == b"".join(b"\x40\x02" + packet.to_bytes(2) for *_, packet in sent)
 
@@ -25,4 +25,4 @@ def test_messages_come_out_whole_however_the_stream_is_cut(sent, properties, ste
 def test_any_bytes_give_messages_or_a_protocol_error(chunks, has_properties):
     frames = Frames(has_properties)
     with suppress(MalformedError):
-        assert sum(len(message[1]) for chunk in chunks for message in frames.feed(chunk)) <= sum(map(len, chunks))
+        assert sum(len(message.payload) for chunk in chunks for message in frames.feed(chunk)) <= sum(map(len, chunks))

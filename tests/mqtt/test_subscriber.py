@@ -27,7 +27,7 @@ class Collector:
 
     def deliver(self, messages, acknowledge):
         self.acks.append(acknowledge)
-        self.payloads += [message[1] for message in messages]
+        self.payloads += [message.payload for message in messages]
 
     def acknowledge(self):
         while self.acks:

@@ -13,7 +13,7 @@ from twin.util import limits
 from twin_adapters.board import Reject
 from twin_adapters.daemon.fold import Commit, Fold
 from twin_adapters.decoding.decoder import Accepted, Decoder, Rejected
-from twin_adapters.mqtt.frames import REDELIVERED, RETAINED, Message
+from twin_adapters.mqtt.message import MqttMessage
 from twin_adapters.sql.journal import Batch, Journal
 from twin_adapters.sql.rejects import Refusal
 
@@ -59,9 +59,10 @@ class Intake:
     def has_room(self) -> bool:
         return self._unstored_bytes() < _WAITING_BYTES
 
-    def deliver(self, messages: list[Message], acknowledge: Callable[[], None]) -> None:
+    def deliver(self, messages: list[MqttMessage], acknowledge: Callable[[], None]) -> None:
         arrived, batch = time.monotonic(), self._decode(messages)
-        size = sum([len(message[1]) for message in messages]) + _BYTES_AROUND_AN_EVENT * max(len(batch), len(messages))
+        size = sum([len(message.payload) for message in messages])
+        size += _BYTES_AROUND_AN_EVENT * max(len(batch), len(messages))
         self._delivered_bytes += size
         self._waiting.append(_Delivery(batch, acknowledge, arrived, size))
         self._bell.set()
@@ -107,34 +108,35 @@ class Intake:
         self._fold.put(Commit(stored, batch.received_ms / 1000, arrived))
         self._in_hand_since = None
 
-    def _decode(self, messages: list[Message]) -> Batch:
+    def _decode(self, messages: list[MqttMessage]) -> Batch:
         batch = Batch(_now_ms())
-        decode, received, accepted = self._decoder.decode, batch.received_ms / 1000, batch.accepted
+        received = batch.received_ms / 1000
+        accepted = batch.accepted
         for message in messages:
-            outcomes = decode(message[0], message[1], received)
+            outcomes = self._decoder.decode(message, received)
             before = len(accepted)
             accepted += [outcome for outcome in outcomes if type(outcome) is Accepted]
-            if message[2] & RETAINED:
+            if message.retained:
                 batch.retained.update(map(id, accepted[before:]))
             if len(accepted) - before < len(outcomes):
                 batch.refusals += _refusals(message, [it for it in outcomes if type(it) is Rejected], received)
         return batch
 
 
-def _refusals(message: Message, rejected: list[Rejected], received: float) -> list[Refusal]:
-    topic, payload, flags, packet, cut = message
-    content = blake2b(topic.encode() + b"\0" + payload, digest_size=12).hexdigest()
-    topic = printable(topic[:_TOPIC_CHARACTERS])
-    if cut:
-        rejected[0].reason = f"the message has {len(payload) + cut:,} bytes; the limit is {limits.MESSAGE_BYTES:,}"
+def _refusals(message: MqttMessage, rejected: list[Rejected], received: float) -> list[Refusal]:
+    content = blake2b(message.topic.encode() + b"\0" + message.payload, digest_size=12).hexdigest()
+    topic = printable(message.topic[:_TOPIC_CHARACTERS])
+    if message.bytes_cut:
+        size = len(message.payload) + message.bytes_cut
+        rejected[0].reason = f"the message has {size:,} bytes; the limit is {limits.MESSAGE_BYTES:,}"
     log.warning("Rejected a message on %s: %s", topic, rejected[0].reason, extra={"zone": rejected[0].zone})
     return [
         Refusal(
             Reject(received, it.zone, topic, it.reason, it.payload),
             f"{content}-{place}",
-            int.from_bytes(packet),
-            bool(flags & REDELIVERED),
-            bool(flags & RETAINED),
+            message.packet_id,
+            message.redelivered,
+            message.retained,
         )
         for place, it in enumerate(rejected)
     ]

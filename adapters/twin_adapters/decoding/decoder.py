@@ -7,6 +7,7 @@ from twin.config.site import Site
 from twin_adapters.decoding.horizon import Horizon
 from twin_adapters.decoding.outcomes import Accepted, Outcome, Rejected, reject
 from twin_adapters.decoding.translator import Translator
+from twin_adapters.mqtt.message import MqttMessage
 
 __all__ = ["Accepted", "Decoder", "Rejected"]
 
@@ -30,13 +31,13 @@ class Decoder:
             for fleet in self._translator.fleets:
                 fleet.restarted |= fleet.zone == zone
 
-    def decode(self, topic: str, payload: bytes, received: float) -> list[Outcome]:
+    def decode(self, message: MqttMessage, received: float) -> list[Outcome]:
         """Never raises: the broker would deliver the same message again, and nothing after it would get in."""
         try:
-            outcomes = self._translator.read_message(topic, payload, received)
+            outcomes = self._translator.read_message(message, received)
         except Exception as error:
             logger.exception("the decoder failed on a message")
-            return [reject(None, f"the decoder failed: {error!r}", payload)]
+            return [reject(None, f"the decoder failed: {error!r}", message.payload)]
         for index, outcome in enumerate(outcomes):
             if type(outcome) is Accepted:
                 outcomes[index] = self._horizon.admit(outcome, received)

@@ -14,6 +14,7 @@ from twin_adapters.decoding.outcomes import Accepted, Outcome, reject
 from twin_adapters.decoding.payloads import UnreadableError, parse_payload, payload_text
 from twin_adapters.decoding.topics import covers, without_repeats
 from twin_adapters.decoding.validation import EventValidator
+from twin_adapters.mqtt.message import MqttMessage
 from twin_adapters.vda5050.fleet import SUBJECTS, FleetReader
 
 
@@ -48,8 +49,9 @@ class Translator:
         fleets = [f"{it.topic}/{subject}" for it in self.fleets if it.zone not in self._foreign for subject in SUBJECTS]
         return without_repeats([*(own if self._foreign else [f"{root}/#"]), *mapped, *fleets])
 
-    def read_message(self, topic: str, payload: bytes, received: float | None) -> list[Outcome]:
-        route = self._route(topic)
+    def read_message(self, message: MqttMessage, received: float | None) -> list[Outcome]:
+        route = self._route(message.topic)
+        payload = message.payload
         if route.ignored:
             return []
         try:

@@ -11,7 +11,8 @@ from typing import Any, cast
 from paho.mqtt.client import Client
 from paho.mqtt.enums import MQTTErrorCode, MQTTProtocolVersion
 
-from twin_adapters.mqtt.frames import Frames, MalformedError, Message
+from twin_adapters.mqtt.frames import Frames, MalformedError
+from twin_adapters.mqtt.message import MqttMessage
 
 _PINGREQ, _DISCONNECT = b"\xc0\x00", b"\xe0\x00"
 _READ_BYTES = 128 * 1024
@@ -44,7 +45,7 @@ class Connection(Client):
     def send(self, packets: bytes) -> None:
         self._queued.append(packets)
 
-    def exchange(self, reading: bool, alarm: socket.socket, seconds: float) -> list[Message]:
+    def exchange(self, reading: bool, alarm: socket.socket, seconds: float) -> list[MqttMessage]:
         """Write what is queued, and wait for messages or the alarm. Raises OSError or MalformedError at the end."""
         self._keep_alive(reading)
         self._flush()
@@ -71,7 +72,7 @@ class Connection(Client):
         with suppress(OSError):
             self.wire.close()
 
-    def _read(self) -> list[Message]:
+    def _read(self) -> list[MqttMessage]:
         try:
             data = self.wire.recv(_READ_BYTES)
         except (BlockingIOError, ssl.SSLWantReadError, ssl.SSLWantWriteError):

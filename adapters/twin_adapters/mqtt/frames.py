@@ -4,14 +4,17 @@ paho reads each packet with three system calls, and takes a message whose proper
 again after every reconnect. Here a whole buffer is read at once, and properties are skipped unread.
 """
 
+import struct
+
 from twin.util import limits
+from twin_adapters.mqtt.message import MqttMessage
 
-REDELIVERED, RETAINED = 0x08, 0x01
-_PUBLISH, _QOS = 3, 0x06
+_PUBLISH = 3
+_DUP = 0x08
+_QOS = 0x06
+_RETAIN = 0x01
+_PUBACK = struct.Struct("!2sH")
 _LONGEST_PACKET = limits.MESSAGE_BYTES + 256 * 1024
-
-Message = tuple[str, bytes, int, bytes, int]
-"""The topic, the payload, the packet's flags, its id (empty at QoS 0), and how many bytes were cut off the payload."""
 
 
 class MalformedError(ValueError):
@@ -19,6 +22,8 @@ class MalformedError(ValueError):
 
 
 class Frames:
+    """An incremental parser of one connection's incoming bytes. MQTT 5 `has_properties`."""
+
     def __init__(self, has_properties: bool) -> None:
         self.control = bytearray()
         """Whole packets of every other type, for paho to read."""
@@ -27,7 +32,7 @@ class Frames:
         self._needed = 0
         self._to_skip = 0
 
-    def feed(self, data: bytes) -> list[Message]:
+    def feed(self, data: bytes) -> list[MqttMessage]:
         """The messages that these bytes complete. One that is far over the size limit is never held whole."""
         if self._to_skip:
             data, self._to_skip = data[self._to_skip :], max(0, self._to_skip - len(data))
@@ -41,17 +46,22 @@ class Frames:
         except IndexError:
             raise MalformedError("a packet is shorter than its header") from None
 
-    def _split(self, data: bytes) -> list[Message]:
-        messages: list[Message] = []
-        start, size, has_properties = 0, len(data), self._has_properties
+    def _split(self, data: bytes) -> list[MqttMessage]:
+        messages: list[MqttMessage] = []
+        start = 0
+        size = len(data)
+        has_properties = self._has_properties
         self._needed = 0
         while start + 1 < size:
-            flags, length, at = data[start], data[start + 1], start + 2
+            flags = data[start]
+            length = data[start + 1]
+            at = start + 2
             if length > 127:
                 length, at = _long_number(data, start + 1)
                 if at > size:
                     break
-            end, cut = at + length, 0
+            end = at + length
+            cut = 0
             if end > size:
                 if size - start < _LONGEST_PACKET:
                     self._needed = min(end - start, _LONGEST_PACKET)
@@ -60,16 +70,20 @@ class Frames:
                     raise MalformedError(f"a packet of type {flags >> 4} has {length:,} bytes")
                 self._to_skip = cut = end - size
             if flags >> 4 == _PUBLISH:
-                after_topic = at + 2 + (data[at] << 8 | data[at + 1])
-                body = after_topic + 2 if flags & _QOS else after_topic
-                packet_id = data[after_topic:body]
+                body = after_topic = at + 2 + (data[at] << 8 | data[at + 1])
+                packet_id = 0
+                if flags & _QOS:
+                    packet_id = data[body] << 8 | data[body + 1]
+                    body += 2
                 if has_properties:
                     skipped, body = _long_number(data, body) if data[body] else (0, body + 1)
                     body += skipped
                 if body > end:
                     raise IndexError
                 topic = data[at + 2 : after_topic].decode(errors="replace")
-                messages.append((topic, data[body:end], flags, packet_id, cut))
+                retained = flags & _RETAIN != 0
+                redelivered = flags & _DUP != 0
+                messages.append(MqttMessage(topic, data[body:end], packet_id, retained, redelivered, cut))
             else:
                 self.control += data[start:end]
             start = end
@@ -77,9 +91,9 @@ class Frames:
         return messages
 
 
-def acknowledgements(messages: list[Message]) -> bytes:
+def acknowledgements(messages: list[MqttMessage]) -> bytes:
     """One PUBACK for each message that needs one, in order."""
-    return b"".join([b"\x40\x02" + message[3] for message in messages if message[3]])
+    return b"".join([_PUBACK.pack(b"\x40\x02", it.packet_id) for it in messages if it.packet_id])
 
 
 def _long_number(data: bytes, at: int) -> tuple[int, int]:

@@ -20,7 +20,8 @@ from paho.mqtt.subscribeoptions import SubscribeOptions
 from twin.util.errors import InputError
 from twin_adapters.mqtt.broker import Broker, MqttVersion
 from twin_adapters.mqtt.connection import Connection
-from twin_adapters.mqtt.frames import MalformedError, Message, acknowledgements
+from twin_adapters.mqtt.frames import MalformedError, acknowledgements
+from twin_adapters.mqtt.message import MqttMessage
 
 log = logging.getLogger(__name__)
 
@@ -37,9 +38,11 @@ _LASTING_REFUSALS = {
 
 
 class Sink(Protocol):
+    """Where a subscriber's messages go. In the daemon it is `twin_adapters.daemon.intake.Intake`."""
+
     def has_room(self) -> bool: ...
 
-    def deliver(self, messages: list[Message], acknowledge: Callable[[], None]) -> None:
+    def deliver(self, messages: list[MqttMessage], acknowledge: Callable[[], None]) -> None:
         """Must not wait. `acknowledge` may be called from any thread, in the order of the deliveries."""
 
 
@@ -132,7 +135,7 @@ class Subscriber:
                 reading = self._reading and self._sink.has_room()
                 if messages := connection.exchange(reading, self._alarm, 0.25 if reading else 0.02):
                     self._sink.deliver(messages, partial(self._acknowledge, connection, acknowledgements(messages)))
-                    if len(messages) < _FEW_MESSAGES and sum([len(it[1]) for it in messages]) < _FEW_BYTES:
+                    if len(messages) < _FEW_MESSAGES and sum([len(it.payload) for it in messages]) < _FEW_BYTES:
                         time.sleep(_GATHER_SECONDS)  # Waking for each message costs several times its decoding.
         except OSError:
             if self.connected:

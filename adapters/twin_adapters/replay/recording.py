@@ -7,6 +7,7 @@ from twin_adapters.decoding.outcomes import reject
 from twin_adapters.decoding.sources import uses_topic
 from twin_adapters.decoding.translator import Translator
 from twin_adapters.files.text import TextFile
+from twin_adapters.mqtt.message import MqttMessage
 from twin_adapters.replay.entries import Entry, ReadOptions, is_for_file
 from twin_adapters.replay.formats import Format, detect_format
 from twin_adapters.replay.messages import read_messages
@@ -52,5 +53,6 @@ class Recording:
             elif message.topic is None:
                 yield Entry(message.line, message.content, translator.read_value(message.content, mappers, now))
             else:
-                outcomes = translator.read_message(message.topic, message.content, message.received or now)
+                captured = MqttMessage(message.topic, message.content)
+                outcomes = translator.read_message(captured, message.received or now)
                 yield Entry(message.line, message.content, outcomes, message.topic)

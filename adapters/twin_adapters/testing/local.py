@@ -14,6 +14,7 @@ from twin_adapters.decoding.outcomes import Rejected
 from twin_adapters.emulator.emulation import DEFAULT_START, Emulation
 from twin_adapters.emulator.history import History
 from twin_adapters.emulator.messages import Encode
+from twin_adapters.mqtt.message import MqttMessage
 from twin_adapters.testing.base import AnySite, BaseScenario, as_site
 
 _STEP_WITHOUT_REVIEWS = 600.0
@@ -93,7 +94,7 @@ class Scenario(BaseScenario):
         for event in events:
             now = self._emulation.now
             for topic, payload in self._messages(event):
-                for outcome in self._decoder.decode(topic, payload, now):
+                for outcome in self._decoder.decode(MqttMessage(topic, payload), now):
                     if isinstance(outcome, Rejected):
                         self._counts.rejected += 1
                         self.rejects.append(outcome)

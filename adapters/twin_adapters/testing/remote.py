@@ -20,6 +20,7 @@ from twin_adapters.emulator.history import History
 from twin_adapters.emulator.messages import Encode
 from twin_adapters.emulator.playback import Playback
 from twin_adapters.mqtt.broker import Broker
+from twin_adapters.mqtt.message import MqttMessage
 from twin_adapters.testing.base import AnySite, BaseScenario, as_site
 
 Answer = TypeVar("Answer")
@@ -127,7 +128,7 @@ class RemoteScenario(BaseScenario):
         messages = self._messages(event)
         for topic, payload in messages:
             # A decoder like the daemon's says what to wait for, since a message may hold any number of events.
-            for outcome in self._decoder.decode(topic, payload, time.time()):
+            for outcome in self._decoder.decode(MqttMessage(topic, payload), time.time()):
                 self._outcomes += 1
                 if isinstance(outcome, Accepted):
                     self._newest[outcome.zone] = max(outcome.event.time, self._newest.get(outcome.zone, 0.0))
