@@ -2,6 +2,7 @@
 
 import io
 import sys
+from typing import Annotated
 
 import typer
 
@@ -11,6 +12,7 @@ from twin_adapters.cli.check import check
 from twin_adapters.cli.demo import demo
 from twin_adapters.cli.emulate import emulate
 from twin_adapters.cli.export import export
+from twin_adapters.cli.help import PlainHelpGroup
 from twin_adapters.cli.init import init
 from twin_adapters.cli.replay import replay
 from twin_adapters.cli.run import run
@@ -21,14 +23,26 @@ from twin_adapters.cli.solve.papers import papers
 
 app = typer.Typer(
     help="A live digital twin for order-picking warehouses.",
+    cls=PlainHelpGroup,
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
 )
 
 
+def _print_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"twin {version('warehouse-twin')}")
+        raise typer.Exit
+
+
+_VERSION = typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version and exit.")
+
+
 @app.callback()
-def _twin() -> None:
+def _twin(version: Annotated[bool, _VERSION] = False) -> None:
     pass
 
 
