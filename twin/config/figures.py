@@ -1,7 +1,8 @@
 """The kinds of value that a site file is made of."""
 
 from collections.abc import Sequence
-from typing import Annotated, Any, Self
+from functools import cache
+from typing import Annotated, Any, Self, get_args
 
 from pydantic import (
     AfterValidator,
@@ -18,6 +19,14 @@ from pydantic import (
 
 from twin.util import limits
 
+
+def whole_if_possible(value: object) -> object:
+    """3.0 as 3, since spreadsheets and many JSON writers know one kind of number."""
+    if isinstance(value, list | tuple):
+        return [whole_if_possible(entry) for entry in value]
+    return int(value) if isinstance(value, float) and value.is_integer() and abs(value) <= 2**53 else value
+
+
 Label = Annotated[str, StringConstraints(min_length=1, max_length=limits.LABEL_LENGTH, pattern=r"^[^\x00-\x1f\x7f]*$")]
 Rate = Annotated[float, Field(ge=0, le=1e6, strict=True)]
 PositiveRate = Annotated[float, Field(gt=0, le=1e6, strict=True)]
@@ -32,6 +41,25 @@ class Section(BaseModel):
     """A table of the site file. A misspelt key is an error, since it would otherwise be silently ignored."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, coerce_numbers_to_str=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _whole_numbers(cls, table: object) -> object:
+        """Every key that holds an `int`, or a list of them, takes 3.0."""
+        if not isinstance(table, dict):
+            return table
+        keys = _whole_number_keys(cls) & table.keys()
+        return table | {key: whole_if_possible(table[key]) for key in keys}
+
+
+@cache
+def _whole_number_keys(section: type[Section]) -> set[str]:
+    fields = section.model_fields.items()
+    return {field.alias or key for key, field in fields if _holds_whole_numbers(field.annotation)}
+
+
+def _holds_whole_numbers(annotation: Any) -> bool:
+    return annotation is int or any(map(_holds_whole_numbers, get_args(annotation)))
 
 
 class Duration(Section):

@@ -6,11 +6,13 @@ from typing import Annotated
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator, field_validator
 
+from twin.config.figures import whole_if_possible
 from twin.util import limits
 from twin.util.wording import listed, shown
 
 
 def _text_or_whole_number(value: object) -> str | int:
+    value = whole_if_possible(value)
     if isinstance(value, bool) or not isinstance(value, str | int):
         raise ValueError("must be text or a whole number")
     return value
@@ -45,7 +47,7 @@ class Rack(_Part):
 
 
 class Line(_Part):
-    sku: str
+    sku: Annotated[str, BeforeValidator(whole_if_possible)]
     qty: Units
 
 
