@@ -16,18 +16,27 @@ _DECODER = json.JSONDecoder(strict=False)
 
 def json_values(file: TextFile) -> Iterator[tuple[int, Any]]:
     """Each value with the number of its first line. Arrays at the top are opened, and give their entries."""
-    buffer, start, line = "", 0, 1
+    buffer = ""
+    start = blank = 0
+    line = 1
     with file.open() as text:
         while True:
             gap = _BETWEEN_ENTRIES.match(buffer, start)
             begin = gap.end() if gap else start
-            line, start = line + buffer.count("\n", start, begin), begin
+            blank += begin - start
+            if blank > limits.LINE_CHARACTERS:
+                raise InputError(
+                    f"{file.path}: line {line}: a gap exceeds the limit of {limits.LINE_CHARACTERS:,} characters"
+                )
+            line += buffer.count("\n", start, begin)
+            start = begin
             try:
                 value, end = _DECODER.raw_decode(buffer, start)
             except json.JSONDecodeError as error:
                 rest = buffer[start:]
                 if len(rest) <= limits.MESSAGE_BYTES and (more := text.read(max(_CHUNK, len(rest)))):
-                    buffer, start = rest + more, 0
+                    buffer = rest + more
+                    start = 0
                     continue
                 if not rest:
                     return
@@ -40,4 +49,6 @@ def json_values(file: TextFile) -> Iterator[tuple[int, Any]]:
             except (RecursionError, ValueError):
                 raise InputError(f"{file.path}: line {line}: is nested too deeply, or holds a huge number") from None
             yield line, value
-            line, start = line + buffer.count("\n", start, end), end
+            line += buffer.count("\n", start, end)
+            start = end
+            blank = 0

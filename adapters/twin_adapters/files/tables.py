@@ -4,12 +4,14 @@ import csv
 import re
 from collections import deque
 from collections.abc import Callable, Collection, Iterable, Iterator
+from contextlib import closing
 from dataclasses import dataclass
 from datetime import tzinfo
 from functools import cached_property
 from itertools import islice
 from pathlib import Path
 
+from twin.util import limits
 from twin.util.errors import InputError
 from twin_adapters.files.dates import AmbiguousDateError, DateOrder, DateReader
 from twin_adapters.files.numbers import DecimalMark, decimal_mark_of, parse_number
@@ -49,8 +51,12 @@ class Table:
         self.file = file if isinstance(file, TextFile) else TextFile(file, encoding)
         self.path = self.file.path
         self._decimal = decimal
-        with self.file.open() as text:
-            head = list(islice(text, _LINES_BEFORE_HEADER))
+        head = list(islice(self.file.lines(limits.TABLE_LINE_CHARACTERS), _LINES_BEFORE_HEADER))
+        for number, line in enumerate(head, 1):
+            if max(map(line.count, _DELIMITERS)) >= limits.TABLE_COLUMNS and '"' not in line:
+                raise InputError(
+                    f"{self.path}: line {number}: has more than the limit of {limits.TABLE_COLUMNS:,} columns"
+                )
         found = _find_header(head, {column_key(name) for name in expected})
         if found is None:
             raise InputError(f"{self.path}: is empty")
@@ -85,7 +91,7 @@ class Table:
 
     def _rows_as_written(self) -> Iterator[Row]:
         width = len(self.header)
-        with self.file.open() as text:
+        with closing(self.file.lines(limits.TABLE_LINE_CHARACTERS)) as text:
             for line, cells in _records(islice(text, self.header_line, None), self.delimiter, self.header_line):
                 if not any(cells) or cells[:width] == self.header:
                     continue
@@ -134,7 +140,7 @@ def _find_header(lines: list[str], expected: set[str]) -> tuple[int, str, list[s
     best, found = (0, 0), None
     for number, line in enumerate(lines, 1):
         for delimiter in _DELIMITERS:
-            cells = _split_alone(line, delimiter)
+            cells = _split_alone(line, delimiter)[: limits.TABLE_COLUMNS]
             score = (len(expected.intersection(map(column_key, cells))), sum(map(bool, cells)))
             # A later row that is merely wider is data with a stray delimiter, unless what came before was a title.
             if score[0] > best[0] or (score > best and (not found or found[0] == number or score[1] > 1.5 * best[1])):

@@ -9,17 +9,20 @@ import sys
 import tempfile
 import weakref
 import zlib
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from pathlib import Path
 from typing import IO, TextIO
 
+from twin.util import limits
 from twin.util.errors import InputError
 
 logger = logging.getLogger(__name__)
 
 PADDING = " \t\n\u00a0\u200b\u202f\u3000\ufeff\x00\x1a"
 
+_CHUNK = 1 << 20
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -80,11 +83,22 @@ class TextFile:
             with io.TextIOWrapper(data, encoding, errors) as text:
                 yield text
 
+    def lines(self, longest: int) -> Generator[str, None, None]:
+        """Each line with its newline. Raises InputError at one of more than `longest` characters."""
+        with self.open() as text:
+            for number, line in enumerate(iter(partial(text.readline, longest + 1), ""), 1):
+                if len(line) > longest and not line.endswith("\n"):
+                    raise self.line_too_long(number, longest)
+                yield line
+
+    def line_too_long(self, number: int, longest: int) -> InputError:
+        return InputError(f"{self.path}: line {number}: is longer than the limit of {longest:,} characters")
+
     def code_page_is_guessed(self) -> bool:
         with self._bytes() as (data, encoding):
             decoder = codecs.getincrementaldecoder("utf-8")()
             try:
-                while encoding.startswith("utf-8") and (chunk := data.read(1 << 20)):
+                while encoding.startswith("utf-8") and (chunk := data.read(_CHUNK)):
                     decoder.decode(chunk)
             except UnicodeDecodeError:
                 return True
@@ -116,8 +130,23 @@ class TextFile:
         weakref.finalize(self, shutil.rmtree, folder, ignore_errors=True)
         copy = Path(folder, "input")
         with sys.stdin.buffer if str(self.path) == "-" else self.path.open("rb") as source, copy.open("wb") as target:
-            shutil.copyfileobj(source, target)
+            self._copy_lines(source, target)
         return copy
+
+    def _copy_lines(self, source: IO[bytes], target: IO[bytes]) -> None:
+        """Stops at an endless line, which would fill the disk before any reader saw it."""
+        breaks: tuple[bytes, ...] = ()
+        lines = unbroken = 0
+        while chunk := source.read(_CHUNK):
+            if not breaks:
+                # One line may hold any number of JSON objects.
+                is_json = chunk.lstrip(b" \t\r\n\x00\xef\xbb\xbf\xfe\xff").startswith((b"[", b"{"))
+                breaks = (b"\n", b"\r", b"}") if is_json else (b"\n", b"\r")
+            lines += chunk.count(b"\n")
+            unbroken = 0 if any(mark in chunk for mark in breaks) else unbroken + len(chunk)
+            if unbroken > limits.LINE_CHARACTERS:
+                raise self.line_too_long(lines + 1, limits.LINE_CHARACTERS)
+            target.write(chunk)
 
     @contextmanager
     def _explained(self) -> Iterator[None]:
@@ -132,8 +161,12 @@ class TextFile:
 
 
 def read_text(path: Path) -> str:
+    """The whole of a site file or a floor."""
     file = TextFile(path)
+    with file.open() as text:
+        content = text.read(limits.DOCUMENT_CHARACTERS + 1)
+    if len(content) > limits.DOCUMENT_CHARACTERS:
+        raise InputError(f"{path}: is longer than the limit of {limits.DOCUMENT_CHARACTERS:,} characters")
     if file.code_page_is_guessed():
         logger.warning("%s: is not UTF-8, and was read as Windows-1252; if names look wrong, save it as UTF-8", path)
-    with file.open() as text:
-        return text.read().strip("\ufeff\x00\x1a")
+    return content.strip("\ufeff\x00\x1a")

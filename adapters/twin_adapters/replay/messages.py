@@ -47,13 +47,18 @@ def read_messages(file: TextFile, layout: Format, topic: str | None = None) -> I
 
 
 def _lines(file: TextFile) -> Iterator[tuple[int, str]]:
-    """Those that are not blank. Of an endless line, only enough is kept for it to be refused."""
+    """Those that are not blank. Of a long line, only enough is kept to reject it, and an endless one ends the file."""
     with file.open() as text:
         number = 0
         while line := text.readline(_LONGEST_LINE):
-            number, rest = number + 1, line
+            number += 1
+            rest = line
+            length = len(line)
             while len(rest) == _LONGEST_LINE and not rest.endswith("\n"):
                 rest = text.readline(_LONGEST_LINE)
+                length += len(rest.removesuffix("\n"))
+                if length > limits.LINE_CHARACTERS:
+                    raise file.line_too_long(number, limits.LINE_CHARACTERS)
             if line := line.strip(PADDING):
                 yield number, line
 
