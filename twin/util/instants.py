@@ -4,6 +4,7 @@ Every instant that is read is a whole number of microseconds, so writing it and 
 """
 
 import re
+from dataclasses import dataclass
 from datetime import UTC, datetime, tzinfo
 from functools import lru_cache
 from typing import Annotated
@@ -13,6 +14,7 @@ from pydantic import BeforeValidator, PlainSerializer, ValidationInfo
 _LAST_INSTANT = 253_402_300_799.0
 _FIRST_EPOCH, _LAST_EPOCH = 10**8, 10**11
 _MOST_DISORDER = 900.0
+_ON_TIME = 120.0
 _NUMBER = re.compile(r"[0-9]{1,20}(\.[0-9]{1,12})?")
 _PACKED_DATE = re.compile(r"((?:19|20)\d{6})(\d{4}|\d{6}|\d{9})?")
 _SECONDS = [f"{second:02}." for second in range(60)]
@@ -31,12 +33,38 @@ def format_instant(seconds: float) -> str:
     return f"{_format_minute(second // 60)}{_SECONDS[second % 60]}{fraction}"
 
 
+@dataclass(slots=True)
+class StreamClock:
+    """Where a stream is in time, which tells apart the two hours of one name when the clocks go back."""
+
+    last: float = 0.0
+    """The local time that was read last, or after a restart the last stored event's."""
+    received: float | None = None
+    """When the message at hand was received."""
+    in_backlog: bool = False
+
+    def choose(self, first: float, second: float) -> float:
+        """Which of the two instants that a local time can mean comes next in this stream."""
+        if self.received is not None:
+            if first - _MOST_DISORDER < self.received < second - _MOST_DISORDER:
+                return first
+            # Received at the second reading: either on time, or in a backlog that is an hour late.
+            follows_on = self.in_backlog or abs(first - self.last) < _ON_TIME
+            if abs(self.received - second) < _ON_TIME and not follows_on:
+                return second
+        return second if first + _MOST_DISORDER < self.last < second + 3600 else first
+
+    def advance(self, time: float) -> None:
+        self.last = time
+        self.in_backlog = self.received is not None and self.received - time > _MOST_DISORDER
+
+
 class InstantReader:
     """Reads the times that other systems send. `timezone` is for those that have no offset."""
 
-    def __init__(self, timezone: tzinfo | None = None) -> None:
+    def __init__(self, timezone: tzinfo | None = None, clock: StreamClock | None = None) -> None:
         self._timezone = timezone
-        self._last_local = 0.0
+        self.clock = clock or StreamClock()
 
     def read(self, value: object) -> float:
         """Read ISO 8601 text, or an epoch count whose size tells its unit: s, ms, µs or ns."""
@@ -54,11 +82,12 @@ class InstantReader:
 
     def read_deadline(self, value: object) -> float:
         """It lies ahead of the stream, and so must not be taken for the time read last."""
-        last = self._last_local
+        clock = self.clock
+        self.clock = StreamClock(clock.last)
         try:
             return self.read(value)
         finally:
-            self._last_local = last
+            self.clock = clock
 
     def place(self, moment: datetime) -> float:
         seconds = self._place_local(moment) if moment.tzinfo is None else moment.timestamp()
@@ -70,11 +99,10 @@ class InstantReader:
         if self._timezone is None:
             raise ValueError(f"{moment.isoformat()} has no UTC offset; add one, or set `timezone` in the site file")
         seconds = moment.replace(tzinfo=self._timezone).timestamp()
-        # The hour that comes twice when the clocks go back is told apart by the time read before it.
         repeated = moment.replace(tzinfo=self._timezone, fold=1).timestamp()
-        if repeated > seconds and seconds + _MOST_DISORDER < self._last_local < repeated + 3600:
-            seconds = repeated
-        self._last_local = seconds
+        if repeated > seconds:
+            seconds = self.clock.choose(seconds, repeated)
+        self.clock.advance(seconds)
         return seconds
 
     def _read_text(self, value: str) -> float:

@@ -28,6 +28,8 @@ class Decoder:
         """Carry on after a restart from a zone's last stored event."""
         if last_event_time is not None:
             self._horizon.resume(zone, last_event_time)
+            clock = self._translator.clock
+            clock.last = max(clock.last, last_event_time)
             for fleet in self._translator.fleets:
                 fleet.restarted |= fleet.zone == zone
 

@@ -7,7 +7,7 @@ from typing import Any
 from twin.config.feeds import MAPPED_FIELDS, Mapping
 from twin.config.site import Site
 from twin.util import limits
-from twin.util.instants import InstantReader, format_instant
+from twin.util.instants import InstantReader, StreamClock, format_instant
 from twin.util.wording import shown, suggestion
 from twin_adapters.decoding.expressions import compile_expression
 from twin_adapters.decoding.outcomes import Outcome, Rejected, reject, stable_id
@@ -24,9 +24,11 @@ _WITH_OFFSET = InstantReader()
 class Mapper:
     """One mapping, compiled. A table sets `dates` and `number` to read its own spellings."""
 
-    def __init__(self, mapping: Mapping, site: Site, validator: EventValidator) -> None:
+    def __init__(
+        self, mapping: Mapping, site: Site, validator: EventValidator, clock: StreamClock | None = None
+    ) -> None:
         self.mapping = mapping
-        self.dates = DateReader(mapping.timezone or site.timezone, mapping.date_order, mapping.time_format)
+        self.dates = DateReader(mapping.timezone or site.timezone, mapping.date_order, mapping.time_format, clock)
         self.number: Callable[[str], float] = lambda text: parse_number(text, ".")
         self._validator = validator
         self._each = compile_expression(mapping.each) if mapping.each else None

@@ -7,7 +7,7 @@ from typing import Any
 
 from twin.config.site import Site
 from twin.schema.events import EVENT_TYPES
-from twin.util.instants import InstantReader
+from twin.util.instants import InstantReader, StreamClock
 from twin.util.wording import shown
 from twin_adapters.decoding.mapper import Mapper, apply_all
 from twin_adapters.decoding.outcomes import Accepted, Outcome, reject
@@ -36,10 +36,11 @@ class Translator:
         self._site = site
         self._foreign = set(site.zones) - set(zones or site.zones)
         self._validator = EventValidator(site)
-        self._instants = InstantReader(site.timezone)
+        self.clock = StreamClock()
+        self._instants = InstantReader(site.timezone, self.clock)
         self._only_zone = next(iter(site.zones)) if len(site.zones) == 1 else None
-        self.mappers = [Mapper(mapping, site, self._validator) for mapping in site.mappings]
-        self.fleets = [FleetReader(fleet, site, self._validator) for fleet in site.vda5050]
+        self.mappers = [Mapper(mapping, site, self._validator, self.clock) for mapping in site.mappings]
+        self.fleets = [FleetReader(fleet, site, self._validator, self.clock) for fleet in site.vda5050]
         self._route = lru_cache(maxsize=10_000)(self._find_route)
 
     def topic_filters(self) -> list[str]:
@@ -50,6 +51,7 @@ class Translator:
         return without_repeats([*(own if self._foreign else [f"{root}/#"]), *mapped, *fleets])
 
     def read_message(self, message: MqttMessage, received: float | None) -> list[Outcome]:
+        self.clock.received = received
         route = self._route(message.topic)
         payload = message.payload
         if route.ignored:

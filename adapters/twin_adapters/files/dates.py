@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from datetime import datetime, timedelta, timezone, tzinfo
 from typing import Literal
 
-from twin.util.instants import InstantReader
+from twin.util.instants import InstantReader, StreamClock
 from twin.util.wording import shown
 from twin_adapters.files.numbers import parse_number
 
@@ -54,8 +54,14 @@ class AmbiguousDateError(ValueError):
 class DateReader(InstantReader):
     """Reads one column's times as epoch seconds. `order` settles 01/02/2026, and `time_format` is for `strptime`."""
 
-    def __init__(self, zone: tzinfo | None, order: DateOrder | None = None, time_format: str | None = None) -> None:
-        super().__init__(zone)
+    def __init__(
+        self,
+        zone: tzinfo | None,
+        order: DateOrder | None = None,
+        time_format: str | None = None,
+        clock: StreamClock | None = None,
+    ) -> None:
+        super().__init__(zone, clock)
         self._order: str | None = order
         self._format = time_format
         self._last: tuple[object, float] = (self, 0.0)
@@ -86,7 +92,8 @@ class DateReader(InstantReader):
 
     def read(self, value: object) -> float:
         """Raises ValueError."""
-        if value != self._last[0]:
+        # The same local time may mean another instant once the stream has moved on.
+        if value != self._last[0] or self.clock.last not in (0.0, self._last[1]):
             self._last = (value, self._read(value))
         return self._last[1]
 

@@ -33,4 +33,4 @@ def _seconds(order: OrderReport) -> list[float | None]:
     forecast = order.first_forecast
     quantiles = (forecast.p10, forecast.p50, forecast.p90) if forecast else (None, None, None)
     actual = order.closed - order.created if order.status == "completed" and order.closed is not None else None
-    return [None if seconds is None else round(seconds, 3) for seconds in (*quantiles, actual)]
+    return [None if seconds is None or seconds < 0 else round(seconds, 3) for seconds in (*quantiles, actual)]

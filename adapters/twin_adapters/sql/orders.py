@@ -22,14 +22,16 @@ def store_orders(writer: Writer, zone: str, closed: Iterable[OrderReport]) -> No
 
 
 def _cells(order: OrderReport) -> tuple[object, ...]:
-    closed, first = order.closed, order.first_forecast
+    """An order that ends before it begins has no duration: one of its clocks was wrong."""
+    closed = order.closed
+    first = order.first_forecast
     return (
         order.order,
         order.status,
         order.created,
         closed,
         order.due,
-        None if closed is None else round(closed - order.created, 6),
+        None if closed is None or closed < order.created else round(closed - order.created, 6),
         order.lines,
         order.stations,
         *((first.p10, first.p50, first.p90, first.late_probability) if first else (None,) * 4),

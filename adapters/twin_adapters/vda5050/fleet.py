@@ -7,7 +7,7 @@ from pydantic import ValidationError
 from twin.config.feeds import Fleet
 from twin.config.site import Site
 from twin.util import limits
-from twin.util.instants import InstantReader
+from twin.util.instants import InstantReader, StreamClock
 from twin_adapters.decoding.outcomes import Outcome, reject
 from twin_adapters.decoding.validation import EventValidator, explain
 from twin_adapters.vda5050.messages import ConnectionMessage, OrderMessage, StateMessage
@@ -17,14 +17,14 @@ SUBJECTS = ("state", "order", "connection")
 
 
 class FleetReader:
-    def __init__(self, fleet: Fleet, site: Site, validator: EventValidator) -> None:
+    def __init__(self, fleet: Fleet, site: Site, validator: EventValidator, clock: StreamClock) -> None:
         self.topic = fleet.topic
         self.zone = fleet.zone or next(iter(site.zones))
         self.restarted = False
         self._fleet = fleet
         self._stations = {station: station for station in site.zones[self.zone].all_stations} | fleet.nodes
         self._validator = validator
-        self._instants = InstantReader(site.timezone)
+        self._instants = InstantReader(site.timezone, clock)
         self._vehicles: dict[str, Vehicle] = {}
 
     def read(self, levels: list[str], message: Any, received: float | None) -> list[Outcome]:
