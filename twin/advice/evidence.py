@@ -1,7 +1,8 @@
-"""Whether the orders that came after a decision obey it.
+"""A test of whether the floor follows a decision that no event confirms.
 
-No event announces a new routing or a limit on demand, and a long-run estimate takes hours to show a small change. So
-the picks since the decision are put to a sequential test: as told, against as before.
+No event announces a new routing or a limit on demand, and a long-run estimate takes hours to show a
+small change. So the picks since the decision are put to Page's CUSUM test: a running log-likelihood
+ratio of "as told" against "as before", which is kept from going below zero.
 """
 
 import math
@@ -11,26 +12,30 @@ from twin.advice.view import ZoneView
 from twin.schema.decisions import Action, LimitPriority, RouteOrders
 
 _LOG_ODDS_OF_PROOF = 7.0
-_LEAST = 1e-4
+_LEAST_RATE = 1e-4
 
 
 class Evidence:
+    """The running CUSUM statistic of one open decision."""
+
     def __init__(self, action: Action, view: ZoneView[Any]) -> None:
         self._action, self._log_odds = action, 0.0
         self._before = {name: station.arrival_rate.mean or 0.0 for name, station in view.stations.items()}
         self._time, self._counts = view.time, _counts(view)
 
     def shows_obedience(self, view: ZoneView[Any]) -> bool:
+        """Take in the picks since the last call, and say whether the decision is now seen to be followed."""
         counts = _counts(view)
         picks = {name: count - self._counts.get(name, 0) for name, count in counts.items()}
         # Counts fall when the estimates start afresh; such a stretch says nothing.
         if min(picks.values()) >= 0 and view.time >= self._time:
             # It never goes below zero, so a floor that obeys late is seen as soon as one that obeys at once.
-            self._log_odds = max(self._log_odds + self._weigh(picks, view.time - self._time, view), 0.0)
+            step = self._log_likelihood_ratio(picks, view.time - self._time, view)
+            self._log_odds = max(self._log_odds + step, 0.0)
         self._time, self._counts = view.time, counts
         return self._log_odds > _LOG_ODDS_OF_PROOF
 
-    def _weigh(self, picks: dict[str, int], seconds: float, view: ZoneView[Any]) -> float:
+    def _log_likelihood_ratio(self, picks: dict[str, int], seconds: float, view: ZoneView[Any]) -> float:
         match self._action:
             case LimitPriority(max_priority_arrival_rate=limit):
                 station = view.figures.priority_station
@@ -47,4 +52,4 @@ def _counts(view: ZoneView[Any]) -> dict[str, int]:
 
 
 def _log_ratio(told: float, before: float) -> float:
-    return math.log(max(told, _LEAST) / max(before, _LEAST))
+    return math.log(max(told, _LEAST_RATE) / max(before, _LEAST_RATE))

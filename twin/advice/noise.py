@@ -1,4 +1,8 @@
-"""Whether a gain is real: it must hold over redraws of the figures that it was computed from."""
+"""Tests of whether a predicted gain is more than estimation noise.
+
+The method is the parametric bootstrap: the estimates are drawn many times from their error
+distributions, and a gain must hold over the draws.
+"""
 
 import math
 from collections.abc import Iterable
@@ -15,36 +19,44 @@ from twin.util.compiled import Floats
 Flags = NDArray[np.bool_]
 
 DRAWS = 48
-_FEWEST_ORDERS, _FEWEST_FOR_A_LASTING_CHANGE = 20, 100
+_FEWEST_ORDERS = 20
+_FEWEST_FOR_A_LASTING_CHANGE = 100
 UNMEASURED_ERROR = 0.15
-# A zone is reviewed hundreds of times a shift, so the usual two standard errors would cry wolf.
+# A zone is reviewed hundreds of times a shift, so the usual two standard errors give false alarms.
 STANDARD_ERRORS = 3.5
 
 
 def has_measured_demand(view: ZoneView[Any]) -> bool:
+    """Whether enough orders have been seen to advise on single orders."""
     return view.order_rate.source == "measured" and view.basket_samples >= _FEWEST_ORDERS
 
 
 def has_settled_demand(view: ZoneView[Any]) -> bool:
-    """A rate that has just been found to have changed overstates the change: that is why it was found."""
-    return (
-        has_measured_demand(view) and min(view.order_rate.samples, view.basket_samples) >= _FEWEST_FOR_A_LASTING_CHANGE
-    )
+    """Whether enough orders have been seen, since the rate last changed, to advise a lasting change.
+
+    A rate that has just been found to have changed overstates the change: that is why it was found.
+    """
+    samples = min(view.order_rate.samples, view.basket_samples)
+    return has_measured_demand(view) and samples >= _FEWEST_FOR_A_LASTING_CHANGE
 
 
-class Redraws:
-    """Other values that the same events could have come from, a row for each draw. They are the same every time."""
+class Bootstrap:
+    """A bootstrap sampler: other values that the same events could have come from, a row for each draw.
+
+    It is seeded, so that the same estimates always give the same advice.
+    """
 
     def __init__(self, draws: int = DRAWS) -> None:
         self.draws = draws
         self.random = np.random.default_rng(0)
 
     def factors(self, estimates: Iterable[Estimate]) -> Floats:
+        """Log-normal factors on the estimates, a column for each."""
         errors = np.array([relative_error(estimate) for estimate in estimates])
         return np.asarray(np.exp(errors * self.random.standard_normal((self.draws, len(errors)))))
 
     def station_factors(self, zone: Estimate, stations: Iterable[Estimate]) -> Floats:
-        """For stations' arrival rates, which share the error of the zone's."""
+        """Factors on stations' arrival rates, which share the error of the zone's order rate."""
         own = np.sqrt([max(relative_error(rate) ** 2 - relative_error(zone) ** 2, 0) for rate in stations])
         return np.asarray(self.factors([zone]) * np.exp(own * self.random.standard_normal((self.draws, len(own)))))
 
@@ -55,6 +67,7 @@ class Redraws:
 
 
 def relative_error(estimate: Estimate) -> float:
+    """The standard error of the estimate's logarithm, read from its 95% interval."""
     if estimate.source != "measured" or estimate.low is None or estimate.high is None:
         return UNMEASURED_ERROR
     if estimate.low <= 0:

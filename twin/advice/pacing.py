@@ -1,22 +1,10 @@
-"""Whether a proposal is worth a decision, given those of its kind made before. This is what stops flapping."""
+"""The hysteresis that stops advice from flapping: whether a proposal becomes a decision, given the earlier ones."""
 
 from collections.abc import Sequence
 
 from twin.advice.progress import ROUTING_TOLERANCE, routing_gap
-from twin.schema.decisions import (
-    Action,
-    Allocate,
-    ChangeDiscipline,
-    Decision,
-    LimitPriority,
-    MoveOrders,
-    MoveServers,
-    MoveSkus,
-    Predicted,
-    Proposal,
-    RouteOrders,
-    TuneLine,
-)
+from twin.schema import decisions
+from twin.schema.decisions import Action, Decision, Predicted, Proposal
 
 _HOUR = 3600.0
 _SETTLE_SECONDS = 300.0
@@ -32,12 +20,12 @@ _DEFAULT_SECONDS = _HOUR / 2
 
 def is_lasting(action: Action) -> bool:
     """Whether the action changes how the zone runs, rather than the course of some open orders."""
-    return not isinstance(action, MoveOrders | Allocate)
+    return not isinstance(action, decisions.MoveOrders | decisions.Allocate)
 
 
 def is_due(proposal: Proposal, earlier: Sequence[Decision], now: float) -> bool:
-    """`earlier` holds the decisions of the proposal's kind, oldest first."""
-    if not earlier or isinstance(proposal.action, Allocate):
+    """Whether to decide on `proposal` now. `earlier` holds the decisions of its kind, oldest first."""
+    if not earlier or isinstance(proposal.action, decisions.Allocate):
         return True  # No plan is proposed while the last one stands.
     if is_lasting(proposal.action):
         return _change_is_due(proposal, earlier, now)
@@ -50,7 +38,7 @@ def _change_is_due(proposal: Proposal, earlier: Sequence[Decision], now: float) 
         return False
     repeats = _is_alike(proposal.action, last.action)
     if last.status == "open":
-        return not repeats and _outlook_differs(proposal.predicted, last.predicted)
+        return not repeats and _prediction_differs(proposal.predicted, last.predicted)
     if last.status == "followed" and repeats and _estimates_lag(proposal.predicted, last, now):
         return False
     if proposal.predicted.before is None:
@@ -60,7 +48,7 @@ def _change_is_due(proposal: Proposal, earlier: Sequence[Decision], now: float) 
     if any(_undoes(proposal.action, made.action) for made in kept):
         return False
     if last.status == "expired" and now - last.expires < _SILENCE_SECONDS.get(last.kind, _DEFAULT_SECONDS):
-        return not repeats and _outlook_differs(proposal.predicted, last.predicted)
+        return not repeats and _prediction_differs(proposal.predicted, last.predicted)
     return True
 
 
@@ -80,32 +68,30 @@ def _order_moves_are_due(action: Action, earlier: Sequence[Decision], now: float
 
 def _is_alike(action: Action, other: Action) -> bool:
     match action, other:
-        case MoveSkus(moves=moves), MoveSkus(moves=others):
+        case decisions.MoveSkus(moves=moves), decisions.MoveSkus(moves=others):
             return 2 * sum(move in others for move in moves) > max(len(moves), len(others))
-        case LimitPriority(max_priority_arrival_rate=rate), LimitPriority(max_priority_arrival_rate=other_rate):
-            return not _differ(rate, other_rate)
-        case RouteOrders(routing=routing), RouteOrders(routing=other_routing):
+        case decisions.LimitPriority() as limit, decisions.LimitPriority() as old_limit:
+            return not _differ(limit.max_priority_arrival_rate, old_limit.max_priority_arrival_rate)
+        case decisions.RouteOrders(routing=routing), decisions.RouteOrders(routing=other_routing):
             return routing_gap(routing, other_routing) <= ROUTING_TOLERANCE
-        case TuneLine() as line, TuneLine() as other_line:
-            return not _differ(line.line_capacity, other_line.line_capacity) and not _differ(
-                line.tote_rate, other_line.tote_rate
-            )
+        case decisions.TuneLine() as new, decisions.TuneLine() as old:
+            return not (_differ(new.line_capacity, old.line_capacity) or _differ(new.tote_rate, old.tote_rate))
     return action == other
 
 
 def _undoes(action: Action, followed: Action) -> bool:
     match action, followed:
-        case MoveSkus(moves=moves), MoveSkus(moves=made):
+        case decisions.MoveSkus(moves=moves), decisions.MoveSkus(moves=made):
             return not {move.sku for move in moves}.isdisjoint(move.sku for move in made)
-        case MoveOrders() as new, MoveOrders() as old:
+        case decisions.MoveOrders() as new, decisions.MoveOrders() as old:
             left = {(move.order, move.from_station) for move in old.moves}
             return any((move.order, move.to_station) in left for move in new.moves)
-        case MoveServers(servers=servers), MoveServers(servers=made_servers):
+        case decisions.MoveServers(servers=servers), decisions.MoveServers(servers=made_servers):
             return not servers.keys().isdisjoint(made_servers)
-    return isinstance(action, ChangeDiscipline | TuneLine)
+    return isinstance(action, decisions.ChangeDiscipline | decisions.TuneLine)
 
 
-def _outlook_differs(now: Predicted, then: Predicted) -> bool:
+def _prediction_differs(now: Predicted, then: Predicted) -> bool:
     return now.measure != then.measure or _differ(now.before, then.before) or _differ(now.after, then.after)
 
 

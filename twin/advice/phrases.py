@@ -1,4 +1,4 @@
-"""The words that reasons are made of."""
+"""Phrases for the reasons of decisions: durations, hourly rates, lists and outcomes."""
 
 from collections.abc import Sequence
 

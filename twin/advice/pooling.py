@@ -1,7 +1,7 @@
-"""Draws the estimates of like stations together, as far as chance explains their differences.
+"""Shrinkage of like stations' estimates towards their common mean, as far as sampling error explains the differences.
 
-Of a dozen stations that have each been timed a few times, one will look fast. A search would send the busiest product
-there, and promise a gain that never comes.
+Of a dozen stations that have each been timed a few times, one will look fast. A search would send
+the busiest product there, and promise a gain that never comes.
 """
 
 from collections.abc import Sequence
@@ -16,14 +16,17 @@ from twin.queueing.steady import moments
 from twin.schema.reports import Estimate
 from twin.util.compiled import Floats
 
-_FEWEST_ALIKE, _FEWEST_TO_STAND_OUT = 3, 5
+_FEWEST_ALIKE = 3
+_FEWEST_TO_STAND_OUT = 5
 _SAMPLES_TO_HALF_TRUST_A_SPREAD = 50
 
 
 def with_pooled_pick_times(view: ZoneView[Config]) -> ZoneView[Config]:
+    """A copy of the zone in which the measured pick times and their scvs are shrunk together."""
     config = view.figures
     assert config.pick_time is not None
-    (mean, scv), stations = moments(config.pick_time), dict(view.stations)
+    mean, scv = moments(config.pick_time)
+    stations = dict(view.stations)
     planned = np.array([stations[name].pick_time.source == "planned" for name in config.stations])
     samples = np.where(planned, 0.0, [stations[name].pick_time.samples for name in config.stations])
     if not samples.any():
@@ -41,7 +44,10 @@ def with_pooled_pick_times(view: ZoneView[Config]) -> ZoneView[Config]:
 
 
 def pooled(means: Floats, scv: Floats | float, samples: Floats | Sequence[int]) -> Floats:
-    """Empirical Bayes, with DerSimonian and Laird's spread. A mean that plainly differs from the rest stays."""
+    """Empirical Bayes means, with the DerSimonian-Laird estimate of the variance between stations.
+
+    A mean that plainly differs from the rest is left as it is.
+    """
     weight = np.asarray(samples) / np.maximum(scv, 1e-9)
     alike = (weight > 0) & (means > 0)
     if alike.sum() >= _FEWEST_ALIKE:

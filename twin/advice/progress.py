@@ -6,18 +6,8 @@ from typing import Any, NamedTuple, assert_never
 from twin.advice.noise import has_settled_demand
 from twin.advice.queues import staff
 from twin.advice.view import OpenOrder, ZoneView
-from twin.schema.decisions import (
-    Action,
-    Allocate,
-    ChangeDiscipline,
-    LimitPriority,
-    MoveOrders,
-    MoveServers,
-    MoveSkus,
-    OrderMove,
-    RouteOrders,
-    TuneLine,
-)
+from twin.schema import decisions
+from twin.schema.decisions import Action, OrderMove
 
 ROUTING_TOLERANCE = 0.08
 _RATE_TOLERANCE = 0.05
@@ -31,35 +21,36 @@ _FIGURE_CHANGED = {
 }
 
 
-class Progress(NamedTuple):
+class ActionProgress(NamedTuple):
     """Whether some of the action has been done, and whether some is left that still can be."""
 
     done: bool
     pending: bool
 
 
-def progress(action: Action, view: ZoneView[Any]) -> Progress:
+def progress(action: Action, view: ZoneView[Any]) -> ActionProgress:
+    """Compare the zone as it is now with what `action` asked for."""
     if not _fits(action, view):
-        return Progress(done=False, pending=False)
+        return ActionProgress(done=False, pending=False)
     figures = view.figures
     match action:
-        case MoveSkus():
+        case decisions.MoveSkus():
             return _of_steps(figures.slots.get(move.sku) == move.to_station for move in action.moves)
-        case ChangeDiscipline():
+        case decisions.ChangeDiscipline():
             return _of_steps([figures.discipline == action.discipline])
-        case LimitPriority():
+        case decisions.LimitPriority():
             rate = figures.priority_arrival_rate if has_settled_demand(view) else None
             return _of_steps([rate is not None and rate <= action.max_priority_arrival_rate * (1 + _RATE_TOLERANCE)])
-        case MoveServers():
+        case decisions.MoveServers():
             servers = dict(zip(figures.stations, staff(view), strict=True))
             return _of_steps(servers.get(station) == count for station, count in action.servers.items())
-        case TuneLine():
+        case decisions.TuneLine():
             return _of_steps([figures.line_capacity == action.line_capacity and _totes_keep_up(action, view)])
-        case MoveOrders():
+        case decisions.MoveOrders():
             return _of_order_moves(action.moves, view)
-        case RouteOrders():
+        case decisions.RouteOrders():
             return _of_routing(action, view)
-        case Allocate():
+        case decisions.Allocate():
             return _of_batches(action, view)
         case _:
             assert_never(action)
@@ -80,37 +71,36 @@ def _fits(action: Action, view: ZoneView[Any]) -> bool:
     return action.kind not in _FIGURE_CHANGED or hasattr(view.figures, _FIGURE_CHANGED[action.kind])
 
 
-def _of_steps(steps: Iterable[bool]) -> Progress:
+def _of_steps(steps: Iterable[bool]) -> ActionProgress:
     taken = list(steps)
-    return Progress(done=any(taken), pending=not all(taken))
+    return ActionProgress(done=any(taken), pending=not all(taken))
 
 
-def _totes_keep_up(action: TuneLine, view: ZoneView[Any]) -> bool:
+def _totes_keep_up(action: decisions.TuneLine, view: ZoneView[Any]) -> bool:
     rates = view.figures.tote_rate
     return rates is not None and min(rates) >= action.tote_rate * (1 - 3 * _RATE_TOLERANCE)
 
 
-def _of_order_moves(moves: list[OrderMove], view: ZoneView[Any]) -> Progress:
+def _of_order_moves(moves: list[OrderMove], view: ZoneView[Any]) -> ActionProgress:
     """An order that has left, or has begun elsewhere, can no longer be moved and counts neither way."""
     targets = {move.order: move.to_station for move in moves}
     named = [(order, order.station == targets[order.id]) for order in view.orders if order.id in targets]
     return _of_steps(moved for order, moved in named if moved or not order.begun)
 
 
-def _of_routing(action: RouteOrders, view: ZoneView[Any]) -> Progress:
+def _of_routing(action: decisions.RouteOrders, view: ZoneView[Any]) -> ActionProgress:
     shares = dict(zip(view.figures.stations, view.figures.routing or (), strict=False))
-    return _of_steps(
-        [bool(shares) and has_settled_demand(view) and routing_gap(shares, action.routing) <= ROUTING_TOLERANCE]
-    )
+    is_known = bool(shares) and has_settled_demand(view)
+    return _of_steps([is_known and routing_gap(shares, action.routing) <= ROUTING_TOLERANCE])
 
 
-def _of_batches(action: Allocate, view: ZoneView[Any]) -> Progress:
+def _of_batches(action: decisions.Allocate, view: ZoneView[Any]) -> ActionProgress:
     """A plan is worked off a batch at a time and replanned meanwhile, so one batch released as planned follows it."""
     orders = {order.id: order for order in view.orders}
     pending = any(name in orders for name in action.short)
     for batch in action.batches:
         present = [orders[name] for name in batch.orders if name in orders]
         if present and all(order.station == batch.station for order in present):
-            return Progress(done=True, pending=False)
+            return ActionProgress(done=True, pending=False)
         pending = pending or any(map(is_waiting, present))
-    return Progress(done=False, pending=pending)
+    return ActionProgress(done=False, pending=pending)

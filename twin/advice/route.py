@@ -6,13 +6,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from twin.advice.noise import Redraws, has_settled_demand, surely_gains
+from twin.advice.effect import PredictedEffect
+from twin.advice.noise import Bootstrap, has_settled_demand, surely_gains
 from twin.advice.phrases import joined, outcome
-from twin.advice.queues import Queues, overburdened
+from twin.advice.queues import StationQueues, overburdened
 from twin.advice.view import ZoneView
 from twin.optimization.slotting.problem import OVERLOADED, moves_of
 from twin.queueing.steady import missing_keys, moments
-from twin.schema.decisions import ChangeDiscipline, MoveSkus, Predicted, Proposal, SkuMove
+from twin.schema.decisions import Action, ChangeDiscipline, MoveSkus, Predicted, Proposal, SkuMove
 from twin.schema.event_fields import Discipline
 from twin.util.compiled import Floats, Ints
 from twin.zones import kinds
@@ -20,7 +21,8 @@ from twin.zones import kinds
 REVIEW_SECONDS = 300.0
 MOST_MOVES = 12
 LEAST_SLOT_GAIN = 0.05
-_LEAST_DISCIPLINE_GAIN, _LEAST_DISCIPLINE_GAIN_WHEN_EVEN = 0.2, 0.6
+_LEAST_DISCIPLINE_GAIN = 0.2
+_LEAST_DISCIPLINE_GAIN_WHEN_EVEN = 0.6
 _LEAST_SECONDS = 0.5
 _LIFETIME_SECONDS = 2 * 3600.0
 _MOST_SKU_SAMPLES = 3_000
@@ -32,21 +34,23 @@ _RULES: dict[Discipline, str] = {
 }
 
 
-class Figures(NamedTuple):
+class RouteFigures(NamedTuple):
+    """The estimates that a route's cost depends on, and that the bootstrap varies."""
+
     basket_rate: Floats
     pick_mean: Floats
     switch_mean: Floats
 
 
-class Trial(NamedTuple):
-    """Slots that were fitted to some of the orders, with the figures and the number of the others."""
+class Holdout(NamedTuple):
+    """A holdout test: slots fitted to some of the orders, with the figures and the number of the others."""
 
     slotting: Ints
-    figures: Figures
+    figures: RouteFigures
     samples: float
 
 
-Cost = Callable[[Figures, str, Ints], float]
+Cost = Callable[[RouteFigures, str, Ints], float]
 """The mean time under a discipline and a slotting; a multiple of `OVERLOADED` in overload."""
 
 
@@ -61,19 +65,24 @@ def sku_samples(view: ZoneView[Any]) -> int:
     return min(view.basket_samples, _MOST_SKU_SAMPLES)
 
 
-def figures_of(view: ZoneView[Any], basket_rate: Floats) -> Figures:
-    return Figures(basket_rate, moments(view.figures.pick_time)[0], moments(view.figures.switch_time)[0])
+def figures_of(view: ZoneView[Any], basket_rate: Floats) -> RouteFigures:
+    return RouteFigures(basket_rate, moments(view.figures.pick_time)[0], moments(view.figures.switch_time)[0])
 
 
 @dataclass(slots=True)
 class RouteAdviser:
-    """`cost` may be rough: it screens and gauges the noise. The zone's own model gives the figures that are told."""
+    """Turns a candidate slotting or discipline into a proposal, if its gain is large and sure enough.
+
+    `cost` may be approximate: it screens candidates and gauges the noise. The zone's own model
+    gives the figures that are told. `given` is the slotting in use, and `measure` the field of the
+    steady state that `subject` puts into words.
+    """
 
     view: ZoneView[Any]
     measure: str
     subject: str
     cost: Cost
-    figures: Figures
+    figures: RouteFigures
     given: Ints
     draws: int
 
@@ -81,7 +90,7 @@ class RouteAdviser:
         config = self.view.figures
         best = min(_RULES, key=lambda discipline: self.cost(self.figures, discipline, self.given))
         # Under an even load a discipline does what it was chosen for, such as fairness, which a mean does not show.
-        least_gain = _LEAST_DISCIPLINE_GAIN if self._is_lopsided() else _LEAST_DISCIPLINE_GAIN_WHEN_EVEN
+        least_gain = _LEAST_DISCIPLINE_GAIN if self._is_imbalanced() else _LEAST_DISCIPLINE_GAIN_WHEN_EVEN
         if not self._gains(self.figures, sku_samples(self.view), best, self.given, least_gain):
             return []
         before, after = self._solved(), self._solved(discipline=best)
@@ -90,59 +99,55 @@ class RouteAdviser:
         rule = f"{_RULES[best]}, instead of {config.discipline.replace('-', ' ')} service."
         return [self._proposal(ChangeDiscipline(discipline=best), rule, before, after)]
 
-    def new_slots(self, slotting: Ints, trial: Trial | None = None) -> list[Proposal]:
-        """With a `trial`, it is the trial that must clear the noise, and no more is promised than it gained."""
+    def new_slots(self, slotting: Ints, holdout: Holdout | None = None) -> list[Proposal]:
+        """With a `holdout`, it is the holdout that must clear the noise, and no more is promised than it gained."""
         config = self.view.figures
-        tried, figures, samples = trial or Trial(slotting, self.figures, sku_samples(self.view))
+        tried, figures, samples = holdout or Holdout(slotting, self.figures, sku_samples(self.view))
         if not self._gains(figures, samples, config.discipline, tried, LEAST_SLOT_GAIN):
             return []
         moves = moves_of(config, self.given, slotting)
         before = self._solved()
         after = self._solved(slots=config.slots | {move.sku: move.to_station for move in moves})
-        if trial and before is not None and after is not None:
+        if holdout and before is not None and after is not None:
             now, then = (self.cost(figures, config.discipline, each) for each in (self.given, tried))
             after = max(after, before * then / now)
         if after is None or not _is_worth_it(before, after, LEAST_SLOT_GAIN):
             return []
         return [self._proposal(MoveSkus(moves=moves), _instruction(moves), before, after)]
 
-    def _is_lopsided(self) -> bool:
+    def _is_imbalanced(self) -> bool:
         view = self.view
         rate = np.array([view.stations[name].arrival_rate.mean or 0.0 for name in view.figures.stations])
-        return bool(overburdened(view, Queues(rate, *moments(view.figures.pick_time), np.ones(len(rate)))).any())
+        return bool(overburdened(view, StationQueues(rate, *moments(view.figures.pick_time), np.ones(len(rate)))).any())
 
-    def _gains(self, figures: Figures, samples: float, discipline: str, slotting: Ints, least_gain: float) -> bool:
-        def costs(drawn: Figures) -> tuple[float, float]:
+    def _gains(self, figures: RouteFigures, samples: float, discipline: str, slotting: Ints, least_gain: float) -> bool:
+        def costs(drawn: RouteFigures) -> tuple[float, float]:
             return self.cost(drawn, self.view.figures.discipline, self.given), self.cost(drawn, discipline, slotting)
 
         before, after = costs(figures)
         if after >= OVERLOADED or after > before * (1 - 0.8 * least_gain):
             return False
-        drawn = np.array([costs(each) for each in self._redrawn(figures, samples)])
+        drawn = np.array([costs(each) for each in self._resampled(figures, samples)])
         return surely_gains(drawn[:, 0], drawn[:, 1], least_gain)
 
-    def _redrawn(self, figures: Figures, samples: float) -> list[Figures]:
-        redraws, view = Redraws(self.draws), self.view
+    def _resampled(self, figures: RouteFigures, samples: float) -> list[RouteFigures]:
+        bootstrap = Bootstrap(self.draws)
+        view = self.view
         stations = [view.stations[name] for name in view.figures.stations]
-        order_rate = figures.basket_rate.sum() * redraws.factors([view.order_rate])
-        basket_rate = order_rate * redraws.shares(figures.basket_rate, samples)
-        pick_mean = figures.pick_mean * redraws.factors(station.pick_time for station in stations)
-        switch_mean = figures.switch_mean * redraws.factors(station.switch_time for station in stations)
-        return list(map(Figures, basket_rate, pick_mean, switch_mean))
+        order_rate = figures.basket_rate.sum() * bootstrap.factors([view.order_rate])
+        basket_rate = order_rate * bootstrap.shares(figures.basket_rate, samples)
+        pick_mean = figures.pick_mean * bootstrap.factors(station.pick_time for station in stations)
+        switch_mean = figures.switch_mean * bootstrap.factors(station.switch_time for station in stations)
+        return list(map(RouteFigures, basket_rate, pick_mean, switch_mean))
 
     def _solved(self, **changes: object) -> float | None:
         seconds: float | None = getattr(kinds.solve(self.view.figures.model_copy(update=changes)), self.measure)
         return seconds
 
-    def _proposal(
-        self, action: MoveSkus | ChangeDiscipline, order: str, before: float | None, after: float
-    ) -> Proposal:
-        return Proposal(
-            action=action,
-            reason=f"{order} {outcome(self.subject, before, after)}",
-            predicted=Predicted(before=before, after=after, measure=self.measure),
-            lifetime_seconds=_LIFETIME_SECONDS,
-        )
+    def _proposal(self, action: Action, instruction: str, before: float | None, after: float) -> Proposal:
+        predicted = Predicted(before=before, after=after, measure=self.measure)
+        effect = PredictedEffect(predicted, outcome(self.subject, before, after))
+        return effect.proposal(action, instruction, _LIFETIME_SECONDS)
 
 
 def best_first(proposals: list[Proposal]) -> list[Proposal]:

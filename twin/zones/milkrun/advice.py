@@ -2,19 +2,10 @@
 
 import numpy as np
 
+from twin.advice import route
 from twin.advice.noise import DRAWS
 from twin.advice.pooling import with_pooled_pick_times
-from twin.advice.route import (
-    MOST_MOVES,
-    REVIEW_SECONDS,
-    Figures,
-    RouteAdviser,
-    Trial,
-    best_first,
-    can_be_advised,
-    figures_of,
-    sku_samples,
-)
+from twin.advice.route import Holdout, RouteAdviser, RouteFigures, sku_samples
 from twin.advice.view import ZoneView
 from twin.config.kinds.milkrun import MilkrunConfig
 from twin.optimization.slotting.few_swaps import few_swaps
@@ -23,33 +14,34 @@ from twin.queueing.route_steady import DISCIPLINES
 from twin.schema.decisions import Proposal
 from twin.util.compiled import Floats, Ints
 
-__all__ = ["REVIEW_SECONDS", "advise"]
-
-_FEWEST_DRAWS, _STATION_PAIRS_DRAWN = 6, 2_000_000
+REVIEW_SECONDS = route.REVIEW_SECONDS
+_FEWEST_DRAWS = 6
+_STATION_PAIRS_DRAWN = 2_000_000
 
 
 def advise(view: ZoneView[MilkrunConfig]) -> list[Proposal]:
-    if not can_be_advised(view):
+    if not route.can_be_advised(view):
         return []
     view = with_pooled_pick_times(view)
     config = view.figures
-    problem = problem_of(config, config.discipline, MOST_MOVES)
+    problem = problem_of(config, config.discipline, route.MOST_MOVES)
 
-    def cost(figures: Figures, discipline: str, slotting: Ints) -> float:
-        route = problem.route._replace(
+    def cost(figures: RouteFigures, discipline: str, slotting: Ints) -> float:
+        drawn = problem.route._replace(
             discipline=DISCIPLINES[discipline], pick_mean=figures.pick_mean, switch_mean=figures.switch_mean
         )
         orders = problem.orders._replace(rate=figures.basket_rate)
-        return exact_cost(problem._replace(route=route, orders=orders), slotting)
+        return exact_cost(problem._replace(route=drawn, orders=orders), slotting)
 
-    figures = figures_of(view, problem.orders.rate)
+    figures = route.figures_of(view, problem.orders.rate)
     draws = min(max(_STATION_PAIRS_DRAWN // len(config.stations) ** 2, _FEWEST_DRAWS), DRAWS)
     adviser = RouteAdviser(view, "order_seconds", "the mean order time", cost, figures, problem.given, draws)
     proposals = adviser.new_discipline()
     if halves := _halves(problem, sku_samples(view)):
-        fitted, held_out = few_swaps(with_rates(problem, halves[0])), figures._replace(basket_rate=halves[1])
-        proposals += adviser.new_slots(few_swaps(problem), Trial(fitted, held_out, sku_samples(view) / 2))
-    return best_first(proposals)
+        fitted = few_swaps(with_rates(problem, halves[0]))
+        held_out = figures._replace(basket_rate=halves[1])
+        proposals += adviser.new_slots(few_swaps(problem), Holdout(fitted, held_out, sku_samples(view) / 2))
+    return route.best_first(proposals)
 
 
 def _halves(problem: Problem, samples: int) -> list[Floats]:
@@ -57,7 +49,8 @@ def _halves(problem: Problem, samples: int) -> list[Floats]:
 
     Among thousands of possible swaps some suit any sample, so the search is tried on one half and judged on the other.
     """
-    random, (rate, start, items) = np.random.default_rng(0), problem.orders
+    random = np.random.default_rng(0)
+    rate, start, items = problem.orders
     counts = rate * (samples / rate.sum())
     whole = np.maximum(np.rint(counts), 1).astype(np.int64)
     share = random.binomial(whole, 0.5) / whole

@@ -1,4 +1,4 @@
-"""A milkrun's steady state."""
+"""A milkrun's steady state: a cyclic polling system with batch arrivals, whose orders end at the depot."""
 
 from twin.config.kinds.milkrun import MilkrunConfig
 from twin.queueing.route_steady import basket_demand, route_of, solve_route

@@ -1,11 +1,11 @@
-"""Which of a pool's servers would do more good at another station."""
+"""A pool's staffing advice, by marginal analysis: which servers would do more good at another station."""
 
 import numpy as np
 
 from twin.advice.effect import LEAST_GAIN, worthwhile_effect
 from twin.advice.noise import surely_gains
 from twin.advice.phrases import joined
-from twin.advice.queues import Queues, picks_present, redrawn
+from twin.advice.queues import StationQueues, picks_present, resampled
 from twin.advice.view import ZoneView
 from twin.config.kinds.pool import PoolConfig
 from twin.schema.decisions import MoveServers, Proposal
@@ -17,11 +17,11 @@ _LEAST_GAIN_PER_SERVER = 0.05
 _LIFETIME_SECONDS = 1800.0
 
 
-def new_staffing(view: ZoneView[PoolConfig], queues: Queues) -> list[Proposal]:
+def new_staffing(view: ZoneView[PoolConfig], queues: StationQueues) -> list[Proposal]:
     config, servers = view.figures, _best_servers(queues)
     if (servers == queues.servers).all():
         return []
-    drawn = redrawn(view, queues)
+    drawn = resampled(view, queues)
     if not surely_gains(picks_present(drawn).sum(axis=1), _costs(drawn, servers).sum(axis=1), LEAST_GAIN):
         return []
     counts = tuple(int(count) for count in servers)
@@ -30,21 +30,15 @@ def new_staffing(view: ZoneView[PoolConfig], queues: Queues) -> list[Proposal]:
         return []
     changes = [row for row in zip(config.stations, config.servers, counts, strict=True) if row[1] != row[2]]
     steps = [f"{new} at {name} instead of {old}" for name, old, new in sorted(changes, key=lambda row: row[1] - row[2])]
-    return [
-        Proposal(
-            action=MoveServers(servers={name: new for name, _, new in changes}),
-            reason=f"Move servers: {joined(steps, 'more station')}. {effect.sentence}",
-            predicted=effect.predicted,
-            lifetime_seconds=_LIFETIME_SECONDS,
-        )
-    ]
+    action = MoveServers(servers={name: new for name, _, new in changes})
+    return [effect.proposal(action, f"Move servers: {joined(steps, 'more station')}.", _LIFETIME_SECONDS)]
 
 
-def _costs(queues: Queues, servers: Floats) -> Floats:
+def _costs(queues: StationQueues, servers: Floats) -> Floats:
     return picks_present(queues._replace(servers=servers))
 
 
-def _best_servers(queues: Queues) -> Floats:
+def _best_servers(queues: StationQueues) -> Floats:
     """Move one server at a time, from where it is missed least to where it helps most; every station keeps one."""
     servers = queues.servers.copy()
     for _ in range(_MOST_MOVED):

@@ -1,4 +1,4 @@
-"""A pool's steady state: each station is a queue of its own."""
+"""A pool's steady state: each station is an M/G/c queue of its own."""
 
 import numpy as np
 
@@ -11,11 +11,13 @@ from twin.schema.steady_state import SteadyState
 def solve(config: PoolConfig) -> SteadyState:
     if missing := missing_keys(config, "arrival_rate", "pick_time"):
         return SteadyState(missing=missing)
-    rate, servers = significant(config.arrival_rate or ()), np.array(config.servers)
+    rate = significant(config.arrival_rate or ())
+    servers = np.array(config.servers)
     mean, scv = moments(config.pick_time)
     queues = list(zip(rate.tolist(), mean.tolist(), scv.tolist(), config.servers, strict=True))
     waits = {queue: multi_server.mean_wait(*queue) for queue in set(queues)}
-    wait, load = np.array([waits[queue] for queue in queues]), rate * mean / servers
+    wait = np.array([waits[queue] for queue in queues])
+    load = rate * mean / servers
     served = rate / np.maximum(load, 1)
     stable = bool(np.isfinite(wait).all())
     return SteadyState(

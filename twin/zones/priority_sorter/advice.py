@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from twin.advice.noise import Redraws, has_settled_demand, surely_above
+from twin.advice.noise import Bootstrap, has_settled_demand, surely_above
 from twin.advice.phrases import hourly, outcome
 from twin.advice.pooling import pooled
 from twin.advice.view import ZoneView
@@ -24,8 +24,8 @@ _MOST_DOUBT = 0.3
 """A limit is told once its standard error is below this share of it."""
 
 
-class _Room(NamedTuple):
-    """Shares of the robot's time, each one value or a row of draws."""
+class _PriorityShare(NamedTuple):
+    """How much of the robot's time priority picks may take. Each field is one share, or a row of draws."""
 
     ceiling: Floats
     """The priority load at which the fullest ordinary station starves."""
@@ -43,27 +43,28 @@ def advise(view: ZoneView[PrioritySorterConfig]) -> list[Proposal]:
         return []
     assert config.priority_pick_time is not None
     # The highest of several noisy rates is too high, and it alone sets the ceiling.
-    rate = pooled(
-        np.array(config.arrival_rate), 1.0, [view.stations[at].arrival_rate.samples for at in config.stations]
-    )
-    priority_rate, priority_mean = config.priority_arrival_rate, config.priority_pick_time.mean
+    samples = [view.stations[name].arrival_rate.samples for name in config.stations]
+    rate = pooled(np.array(config.arrival_rate), 1.0, samples)
+    priority_rate = config.priority_arrival_rate
+    priority_mean = config.priority_pick_time.mean
     if not priority_rate or not priority_mean or not rate.any():
         return []
     config = config.model_copy(update={"arrival_rate": tuple(rate.tolist())})
-    room = _room(rate, moments(config.pick_time)[0], moments(config.switch_time)[0])
-    drawn, load_factors = _redrawn(view, rate)
-    if room.ceiling <= 0 or drawn.limit.std() > max(_MOST_DOUBT * float(room.limit), _LEAST_HEADROOM / 2):
+    share = _priority_share(rate, moments(config.pick_time)[0], moments(config.switch_time)[0])
+    drawn, load_factors = _resampled(view, rate)
+    if share.ceiling <= 0 or drawn.limit.std() > max(_MOST_DOUBT * float(share.limit), _LEAST_HEADROOM / 2):
         return []
-    limit, load = float(room.limit) / priority_mean, priority_rate * priority_mean
-    if load < room.ceiling - room.headroom / 2:
+    limit = float(share.limit) / priority_mean
+    load = priority_rate * priority_mean
+    if load < share.ceiling - share.headroom / 2:
         return []
     # Even a generous reading of the estimates must leave little more than the headroom.
     if not surely_above(load * load_factors - drawn.limit + drawn.headroom / 2, 0):
         return []
-    return _hold(config, limit, float(room.ceiling) / priority_mean)
+    return _limit_proposal(config, limit, float(share.ceiling) / priority_mean)
 
 
-def _hold(config: PrioritySorterConfig, limit: float, ceiling: float) -> list[Proposal]:
+def _limit_proposal(config: PrioritySorterConfig, limit: float, ceiling: float) -> list[Proposal]:
     priority_rate = config.priority_arrival_rate or 0.0
     before, after = (_ordinary_wait(config, each) for each in (priority_rate, limit))
     if after is None or (before is not None and after > before * (1 - _LEAST_GAIN)):
@@ -79,23 +80,27 @@ def _hold(config: PrioritySorterConfig, limit: float, ceiling: float) -> list[Pr
     return [Proposal(action=action, reason=reason, predicted=predicted, lifetime_seconds=_LIFETIME_SECONDS)]
 
 
-def _room(rate: Floats, pick_mean: Floats, switch_mean: Floats) -> _Room:
+def _priority_share(rate: Floats, pick_mean: Floats, switch_mean: Floats) -> _PriorityShare:
     visiting = rate.max(axis=-1) * switch_mean.sum(axis=-1)
     ceiling = 1 - visiting - (rate * (pick_mean - switch_mean)).sum(axis=-1)
-    return _Room(ceiling, np.clip(visiting * (1 / _BUSY_VISITS - 1), _LEAST_HEADROOM, np.maximum(ceiling, 0) / 2))
-
-
-def _redrawn(view: ZoneView[PrioritySorterConfig], rate: Floats) -> tuple[_Room, Floats]:
-    """For each draw, the room and a factor on the priority load."""
-    config, redraws = view.figures, Redraws()
-    stations, priority = [view.stations[name] for name in config.stations], view.stations[config.priority_station]
-    factors = redraws.station_factors(view.order_rate, (station.arrival_rate for station in (*stations, priority)))
-    room = _room(
-        rate * factors[:, :-1],
-        moments(config.pick_time)[0] * redraws.factors(station.pick_time for station in stations),
-        moments(config.switch_time)[0] * redraws.factors(station.switch_time for station in stations),
+    return _PriorityShare(
+        ceiling, np.clip(visiting * (1 / _BUSY_VISITS - 1), _LEAST_HEADROOM, np.maximum(ceiling, 0) / 2)
     )
-    return room, factors[:, -1] * redraws.factors([priority.pick_time])[:, 0]
+
+
+def _resampled(view: ZoneView[PrioritySorterConfig], rate: Floats) -> tuple[_PriorityShare, Floats]:
+    """For each draw, the share and a factor on the priority load."""
+    config = view.figures
+    bootstrap = Bootstrap()
+    stations = [view.stations[name] for name in config.stations]
+    priority = view.stations[config.priority_station]
+    factors = bootstrap.station_factors(view.order_rate, (station.arrival_rate for station in (*stations, priority)))
+    share = _priority_share(
+        rate * factors[:, :-1],
+        moments(config.pick_time)[0] * bootstrap.factors(station.pick_time for station in stations),
+        moments(config.switch_time)[0] * bootstrap.factors(station.switch_time for station in stations),
+    )
+    return share, factors[:, -1] * bootstrap.factors([priority.pick_time])[:, 0]
 
 
 def _ordinary_wait(config: PrioritySorterConfig, priority_rate: float) -> float | None:

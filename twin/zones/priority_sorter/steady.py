@@ -1,4 +1,4 @@
-"""A priority sorter's steady state."""
+"""A priority sorter's steady state: a 1-limited polling system with an exhaustive priority station."""
 
 import numpy as np
 
@@ -24,8 +24,10 @@ def solve(config: PrioritySorterConfig) -> SteadyState:
     keys = ("arrival_rate", "pick_time", "switch_time", "priority_arrival_rate", "priority_pick_time")
     if missing := missing_keys(config, *keys):
         return SteadyState(missing=missing)
-    route, ordinary = route_of(config), significant(config.arrival_rate or ())
-    rate, pick = np.append(ordinary, route.priority_rate), np.append(route.pick_mean, route.priority_mean)
+    route = route_of(config)
+    ordinary = significant(config.arrival_rate or ())
+    rate = np.append(ordinary, route.priority_rate)
+    pick = np.append(route.pick_mean, route.priority_mean)
     # The share of the time that the ordinary stations need if the fullest is just to keep up.
     needed = float(limited.saturation(route._replace(priority_rate=0.0), ordinary).max())
     state = SteadyState(stable=needed < limited.spare_share(route), method="exact", utilization=float(rate @ pick))
@@ -35,7 +37,8 @@ def solve(config: PrioritySorterConfig) -> SteadyState:
     if state.stable:
         wait[:-1] = _ordinary_waits(route, ordinary, state)
         wait[-1] = priority.priority_wait(route, ordinary)
-        state.throughput, state.cycle_seconds = float(rate.sum()), limited.cycle_seconds(route, ordinary)
+        state.throughput = float(rate.sum())
+        state.cycle_seconds = limited.cycle_seconds(route, ordinary)
         state.wait_seconds = mean_over(rate, wait)
         state.order_seconds = mean_over(rate, wait + pick) if rate.any() else None
     else:

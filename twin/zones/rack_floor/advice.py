@@ -15,13 +15,14 @@ from twin.optimization.allocation.plan import Plan, priced
 from twin.optimization.allocation.search import search
 from twin.schema.decisions import Allocate, Batch, Decision, Predicted, Proposal, RackPick
 from twin.util.wording import counted
-from twin.zones.rack_floor.backlog import Backlog, backlog_of
+from twin.zones.rack_floor.backlog import OrdersToPlan, orders_to_plan
 from twin.zones.rack_floor.commitments import Commitments, demand_of
 
 REVIEW_SECONDS = 10.0
 _LIFETIME_SECONDS = 1800.0
 # The search is bounded by moves, so that a replay decides as the live twin did. A move takes longer with large orders.
-_MOVES_PER_ORDER, _SQUARED_LINES_SEARCHED = 100, 200_000
+_MOVES_PER_ORDER = 100
+_SQUARED_LINES_SEARCHED = 200_000
 
 
 def advise(view: ZoneView[RackFloorConfig]) -> list[Proposal]:
@@ -29,9 +30,9 @@ def advise(view: ZoneView[RackFloorConfig]) -> list[Proposal]:
     if not waiting or not view.racks:
         return []
     commitments = Commitments(view)
-    backlog = backlog_of(view, waiting, commitments)
+    backlog = orders_to_plan(view, waiting, commitments)
     last = next((made for made in reversed(view.decisions) if isinstance(made.action, Allocate)), None)
-    if last and _stands(last, view, backlog, commitments):
+    if last and _still_holds(last, view, backlog, commitments):
         return []
     if _keeps_up(view, backlog, commitments) and not (last and last.status == "open"):
         return []
@@ -40,28 +41,26 @@ def advise(view: ZoneView[RackFloorConfig]) -> list[Proposal]:
     usual = priced(floor, first_come(floor).batches, committed)
     plan = min(usual, _searched(floor, backlog, committed), key=lambda plan: plan.cost)
     action = Allocate(batches=_in_turn(plan, backlog), short=backlog.short)
-    return [
-        Proposal(
-            action=action,
-            reason=" ".join(filter(None, [_instruction(action, plan, usual), _shortage(backlog)])),
-            predicted=Predicted(before=usual.cost, after=plan.cost, measure="plan_cost"),
-            lifetime_seconds=_LIFETIME_SECONDS,
-        )
-    ]
+    reason = " ".join(filter(None, [_instruction(action, plan, usual), _shortage(backlog)]))
+    predicted = Predicted(before=usual.cost, after=plan.cost, measure="plan_cost")
+    return [Proposal(action=action, reason=reason, predicted=predicted, lifetime_seconds=_LIFETIME_SECONDS)]
 
 
-def _keeps_up(view: ZoneView[RackFloorConfig], backlog: Backlog, commitments: Commitments) -> bool:
+def _keeps_up(view: ZoneView[RackFloorConfig], backlog: OrdersToPlan, commitments: Commitments) -> bool:
     """Where the floor releases orders by itself and the next free station can take all that wait, no plan gains."""
     nothing_to_choose = len(backlog.orders) <= view.figures.batch_capacity and not (backlog.pressing or backlog.short)
     return nothing_to_choose and has_measured_demand(view) and all(commitments.workload.values())
 
 
-def _stands(last: Decision, view: ZoneView[RackFloorConfig], backlog: Backlog, commitments: Commitments) -> bool:
+def _still_holds(
+    last: Decision, view: ZoneView[RackFloorConfig], backlog: OrdersToPlan, commitments: Commitments
+) -> bool:
     """A plan stands until it misses an order, names one that has gone, or counts on stock that has."""
     if last.status == "expired" or view.time >= last.expires:
         return False
     assert isinstance(last.action, Allocate)
-    names, present = {order.id for order in view.orders if is_waiting(order)}, {order.id for order in view.orders}
+    names = {order.id for order in view.orders if is_waiting(order)}
+    present = {order.id for order in view.orders}
     # Until a plan is followed, a batch whose orders have all gone was not worked off but cancelled.
     left = [
         batch
@@ -76,8 +75,8 @@ def _stands(last: Decision, view: ZoneView[RackFloorConfig], backlog: Backlog, c
     )
 
 
-def _floor(config: RackFloorConfig, backlog: Backlog, commitments: Commitments) -> Floor:
-    """Its stations come in the order in which they should fall free."""
+def _floor(config: RackFloorConfig, backlog: OrdersToPlan, commitments: Commitments) -> Floor:
+    """The allocation problem of the orders to plan. Its stations come in the order in which they should fall free."""
     demands = {order.id: demand_of(order) for order in backlog.orders}
     stock: defaultdict[str, dict[str, int]] = defaultdict(dict)
     for sku in dict.fromkeys(sku for demand in demands.values() for sku in demand):
@@ -97,14 +96,14 @@ def _floor(config: RackFloorConfig, backlog: Backlog, commitments: Commitments) 
     )
 
 
-def _searched(floor: Floor, backlog: Backlog, committed: list[int]) -> Plan:
+def _searched(floor: Floor, backlog: OrdersToPlan, committed: list[int]) -> Plan:
     squared_lines = sum(len(order.lines) ** 2 for order in floor.orders)
     moves = len(floor.orders) * min(_MOVES_PER_ORDER, _SQUARED_LINES_SEARCHED / max(squared_lines, 1))
     return search(floor, Budget(moves=moves), terms=Terms(committed, backlog.urgent))
 
 
-def _in_turn(plan: Plan, backlog: Backlog) -> list[Batch]:
-    """A batch goes when the turn of its most pressing order comes."""
+def _in_turn(plan: Plan, backlog: OrdersToPlan) -> list[Batch]:
+    """The plan's batches, each at the turn of its most pressing order."""
     turn: dict[str | int, int] = {order.id: place for place, order in enumerate(backlog.orders)}
     return [
         Batch(
@@ -119,18 +118,18 @@ def _in_turn(plan: Plan, backlog: Backlog) -> list[Batch]:
 def _instruction(action: Allocate, plan: Plan, usual: Plan) -> str:
     if not action.batches:
         return ""
-    first, orders = action.batches[0], sum(len(batch.orders) for batch in action.batches)
+    first = action.batches[0]
+    orders = sum(len(batch.orders) for batch in action.batches)
     step = f"Release {joined(first.orders, 'more order')} to {first.station}"
     if len(action.batches) > 1:
         step += f", the first of {len(action.batches):,} batches for {orders:,} orders"
     if plan.distance >= 0.99 * usual.distance:
         return f"{step}."
-    return (
-        f"{step}. Racks then travel {1 - plan.distance / usual.distance:.0%} less than with first come, first served."
-    )
+    saved = 1 - plan.distance / usual.distance
+    return f"{step}. Racks then travel {saved:.0%} less than with first come, first served."
 
 
-def _shortage(backlog: Backlog) -> str:
+def _shortage(backlog: OrdersToPlan) -> str:
     if not backlog.short:
         return ""
     missing = [f"{counted(units, 'unit')} of {sku}" for sku, units in backlog.shortfall.most_common()]

@@ -4,28 +4,29 @@ from typing import NamedTuple
 
 import numpy as np
 
-from twin.util.compiled import Floats, Ints, compiled
-
-_FIRST, _END, _UNPICKED, _COMING = range(4)
-"""What is kept of each station's batch: its span of picks, how many are left, and the racks on their way."""
+from twin.util.compiled import Floats, Ints, compiled, kernel
 
 
-class Orders(NamedTuple):
+class OrderStream(NamedTuple):
+    """The orders to serve, by time of arrival, and the most that go into one batch."""
+
     arrivals: Floats
     first_pick: Ints
     """Where each order's picks begin in the arrays by pick; one more entry ends the last order's."""
     capacity: int
 
 
-class Service(NamedTuple):
-    """The outcome, by pick."""
+class PickLog(NamedTuple):
+    """Where and when each pick was made."""
 
     station: Ints
     start: Floats
     end: Floats
 
 
-class Fleet(NamedTuple):
+class RackFleet(NamedTuple):
+    """The robots, and the racks that they fetch."""
+
     robots: int
     homes: Ints
     """By pick, the racks that hold its SKU."""
@@ -35,13 +36,31 @@ class Fleet(NamedTuple):
     """The racks' coordinates, in seconds of travel."""
 
 
+class _StationStates(NamedTuple):
+    """By station: when it is free, its batch's span of picks, how many are left, and the racks on their way."""
+
+    free: Floats
+    first: Ints
+    end: Ints
+    unpicked: Ints
+    coming: Ints
+
+
+class _RobotStates(NamedTuple):
+    """By robot: the time of its next event (infinite if idle), the station it heads for or -1, and its last rack."""
+
+    due: Floats
+    bound_for: Ints
+    carried: Ints
+
+
 @compiled
 def _gamma(random: np.random.Generator, mean: float, scv: float) -> float:
     return mean if scv < 1e-9 or mean == 0 else random.gamma(1 / scv, mean * scv)
 
 
 @compiled
-def _batch_end(orders: Orders, first: int, now: float) -> int:
+def _batch_end(orders: OrderStream, first: int, now: float) -> int:
     end = first + 1
     while end < min(first + orders.capacity, len(orders.arrivals)) and orders.arrivals[end] <= now:
         end += 1
@@ -50,20 +69,25 @@ def _batch_end(orders: Orders, first: int, now: float) -> int:
 
 @compiled
 def serve_as_measured(
-    orders: Orders,
+    orders: OrderStream,
     pick_time: tuple[Floats, Floats],
     rack_time: tuple[Floats, Floats],
     waits_per_pick: Floats,
     random: np.random.Generator,
-    out: Service,
+    out: PickLog,
 ) -> None:
-    """`waits_per_pick` is, by the number of orders in the batch, how many rack times each pick brings with it."""
+    """Serve the orders with a drawn wait for racks before each pick.
+
+    `waits_per_pick` is, by the number of orders in the batch, how many rack times each pick brings
+    with it.
+    """
     free, order = np.zeros(len(pick_time[0])), 0
     while order < len(orders.arrivals):
         station = np.argmin(free)
         now = max(free[station], orders.arrivals[order])
         end = _batch_end(orders, order, now)
-        picks, share = np.arange(orders.first_pick[order], orders.first_pick[end]), waits_per_pick[end - order]
+        picks = np.arange(orders.first_pick[order], orders.first_pick[end])
+        share = waits_per_pick[end - order]
         random.shuffle(picks)  # Racks serve a batch's orders in no particular turn.
         for pick in picks:
             now += _gamma(random, share * rack_time[0][station], rack_time[1][station] / share)
@@ -74,8 +98,11 @@ def serve_as_measured(
 
 
 @compiled
-def _choose_racks(fleet: Fleet, first: int, end: int, station: int, offers: Ints, rack_of: Ints) -> None:
-    """Greedily, by picks served over distance. `offers` is all zero before and after."""
+def _choose_racks(fleet: RackFleet, first: int, end: int, station: int, offers: Ints, rack_of: Ints) -> None:
+    """Give each pick of a batch a rack, by greedy set cover: most picks served over distance.
+
+    `offers` is scratch space, all zero before and after.
+    """
     for pick in range(first, end):
         for rack in fleet.homes[pick]:
             offers[rack] += 1
@@ -95,13 +122,14 @@ def _choose_racks(fleet: Fleet, first: int, end: int, station: int, offers: Ints
                     offers[rack] -= 1
 
 
-@compiled
-def _next_errand(haul: Floats, free: Floats, batches: Ints, rack_of: Ints, away: Ints) -> tuple[int, int]:
-    """The nearest rack at home, for the station with the fewest on their way; the rack is -1 if there is none."""
+@kernel
+def _next_errand(haul: Floats, stations: _StationStates, rack_of: Ints, away: Ints) -> tuple[int, int]:
+    """The station with the fewest racks on their way, and its nearest rack at home, or -1 if there is none."""
+    free, first, end, _, coming = stations
     chosen, nearest = 0, -1
     for station in range(len(free)):
-        if nearest < 0 or (batches[station, _COMING], free[station]) < (batches[chosen, _COMING], free[chosen]):
-            for rack in rack_of[batches[station, _FIRST] : batches[station, _END]]:
+        if nearest < 0 or (coming[station], free[station]) < (coming[chosen], free[chosen]):
+            for rack in rack_of[first[station] : end[station]]:
                 if rack < 0 or away[rack]:
                     continue
                 if nearest < 0 or chosen != station or haul[rack, station] < haul[nearest, station]:
@@ -109,47 +137,65 @@ def _next_errand(haul: Floats, free: Floats, batches: Ints, rack_of: Ints, away:
     return chosen, nearest
 
 
+@kernel
+def _dispatch(
+    fleet: RackFleet, robots: _RobotStates, stations: _StationStates, rack_of: Ints, away: Ints, now: float
+) -> None:
+    """Send each idle robot for a rack, while any is needed."""
+    for robot in range(fleet.robots):
+        if robots.due[robot] < np.inf:
+            continue
+        station, rack = _next_errand(fleet.haul, stations, rack_of, away)
+        if rack < 0:
+            break
+        here = fleet.places[robots.carried[robot]]
+        there = fleet.places[rack]
+        robots.due[robot] = now + abs(here[0] - there[0]) + abs(here[1] - there[1]) + fleet.haul[rack, station]
+        robots.bound_for[robot] = station
+        robots.carried[robot] = rack
+        away[rack] = 1
+        stations.coming[station] += 1
+
+
 @compiled
 def serve_with_fleet(
-    orders: Orders, pick_time: tuple[Floats, Floats], fleet: Fleet, random: np.random.Generator, out: Service
+    orders: OrderStream, pick_time: tuple[Floats, Floats], fleet: RackFleet, random: np.random.Generator, out: PickLog
 ) -> None:
-    """Event by event: a station starts a batch, a robot reaches a station, or it has put its rack back."""
-    free, batches = np.zeros(len(pick_time[0])), np.zeros((len(pick_time[0]), 4), np.int64)
-    due, bound_for, carried = np.full(fleet.robots, np.inf), np.full(fleet.robots, -1), np.zeros(fleet.robots, np.int64)
-    away, offers = np.zeros(len(fleet.haul), np.int64), np.zeros(len(fleet.haul), np.int64)
+    """Serve the orders event by event: a station starts a batch, a robot reaches a station, or it puts a rack back."""
+    free = np.zeros(len(pick_time[0]))
+    first, end, unpicked, coming = np.zeros((4, len(free)), np.int64)
+    stations = _StationStates(free, first, end, unpicked, coming)
+    robots = _RobotStates(np.full(fleet.robots, np.inf), np.full(fleet.robots, -1), np.zeros(fleet.robots, np.int64))
+    away, offers = np.zeros((2, len(fleet.haul)), np.int64)
     rack_of, order = np.full(len(fleet.homes), -1), 0
     while True:
-        robot, station = int(np.argmin(due)), int(np.argmin(np.where(batches[:, _UNPICKED] > 0, np.inf, free)))
-        now, rack = due[robot], carried[robot]
-        can_start = order < len(orders.arrivals) and not batches[station, _UNPICKED]
-        if can_start and max(free[station], orders.arrivals[order]) <= now:
+        robot = int(np.argmin(robots.due))
+        station = int(np.argmin(np.where(unpicked > 0, np.inf, free)))
+        now = robots.due[robot]
+        rack = robots.carried[robot]
+        can_start = order < len(orders.arrivals) and not unpicked[station]
+        if can_start and max(free[station], orders.arrivals[order]) <= now:  # A station starts a batch.
             now = free[station] = max(free[station], orders.arrivals[order])
-            first, order = orders.first_pick[order], _batch_end(orders, order, now)
-            end = orders.first_pick[order]
-            batches[station] = first, end, end - first, 0
-            _choose_racks(fleet, first, end, station, offers, rack_of)
+            first[station] = orders.first_pick[order]
+            order = _batch_end(orders, order, now)
+            end[station] = orders.first_pick[order]
+            unpicked[station] = end[station] - first[station]
+            _choose_racks(fleet, first[station], end[station], station, offers, rack_of)
         elif now == np.inf:
             return
-        elif bound_for[robot] >= 0:
-            station = bound_for[robot]
+        elif robots.bound_for[robot] >= 0:  # A rack reaches a station, and all that it holds for the batch is picked.
+            station = robots.bound_for[robot]
             free[station] = max(free[station], now)
-            for pick in range(batches[station, _FIRST], batches[station, _END]):
+            for pick in range(first[station], end[station]):
                 if rack_of[pick] == rack:
                     out.station[pick], out.start[pick] = station, free[station]
                     free[station] += _gamma(random, pick_time[0][station], pick_time[1][station])
                     out.end[pick], rack_of[pick] = free[station], -1
-                    batches[station, _UNPICKED] -= 1
-            batches[station, _COMING] -= 1
-            due[robot], bound_for[robot] = free[station] + fleet.haul[rack, station], -1
-        else:
-            due[robot], away[rack] = np.inf, 0
-        for robot in range(fleet.robots):
-            if due[robot] < np.inf:
-                continue
-            station, rack = _next_errand(fleet.haul, free, batches, rack_of, away)
-            if rack < 0:
-                break
-            here, there = fleet.places[carried[robot]], fleet.places[rack]
-            due[robot] = now + abs(here[0] - there[0]) + abs(here[1] - there[1]) + fleet.haul[rack, station]
-            bound_for[robot], carried[robot], away[rack] = station, rack, 1
-            batches[station, _COMING] += 1
+                    unpicked[station] -= 1
+            coming[station] -= 1
+            robots.due[robot] = free[station] + fleet.haul[rack, station]
+            robots.bound_for[robot] = -1
+        else:  # The rack is back in its place.
+            robots.due[robot] = np.inf
+            away[rack] = 0
+        _dispatch(fleet, robots, stations, rack_of, away, now)

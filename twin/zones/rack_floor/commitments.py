@@ -9,8 +9,6 @@ from twin.advice.view import OpenOrder, ZoneView
 from twin.config.kinds.rack_floor import RackFloorConfig
 from twin.schema.decisions import Allocate, Batch, RackPick
 
-Position = tuple[float, float]
-
 
 def demand_of(order: OpenOrder) -> Counter[str]:
     """Whole units by SKU. A pick that names no product needs no rack."""
@@ -22,9 +20,10 @@ def demand_of(order: OpenOrder) -> Counter[str]:
 
 
 class Commitments:
-    """Events do not say which racks a released order will draw on.
+    """The stock and the stations' time that released orders have taken up.
 
-    It is taken to be those of the plan that sent it to its station, and failing that the nearest.
+    Events do not say which racks a released order will draw on. They are taken to be those of the
+    plan that sent it to its station, and failing that the nearest.
     """
 
     def __init__(self, view: ZoneView[RackFloorConfig]) -> None:
@@ -63,7 +62,7 @@ class Commitments:
             self.free[sku][rack] -= units
         return units
 
-    def _reserve_nearest(self, needs: Counter[str], station: Position) -> None:
+    def _reserve_nearest(self, needs: Counter[str], station: tuple[float, float]) -> None:
         def distance(rack: str) -> float:
             return abs(self.positions[rack][0] - station[0]) + abs(self.positions[rack][1] - station[1])
 
@@ -72,7 +71,7 @@ class Commitments:
                 self._reserve(needs, sku, rack, needs[sku])
 
 
-def _positions(view: ZoneView[RackFloorConfig]) -> dict[str, Position]:
+def _positions(view: ZoneView[RackFloorConfig]) -> dict[str, tuple[float, float]]:
     """A rack that has not said where it stands is put amid the others, or else just behind the stations."""
     known = [rack.position for rack in view.racks.values() if rack.position is not None]
     xs, ys = zip(*(known or [(x, y + 1) for x, y in view.figures.positions]), strict=True)

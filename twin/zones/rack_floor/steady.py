@@ -13,7 +13,7 @@ from twin.config.kinds.rack_floor import RackFloorConfig
 from twin.queueing.steady import at_stations, finite, missing_keys, moments
 from twin.schema.steady_state import SteadyState
 from twin.util.compiled import Floats
-from twin.zones.rack_floor.batch_queue import Fleet, Orders, Service, serve_as_measured, serve_with_fleet
+from twin.zones.rack_floor.batch_queue import OrderStream, PickLog, RackFleet, serve_as_measured, serve_with_fleet
 
 _PICKS = 24_000
 _FEWEST_ORDERS = 200
@@ -21,7 +21,7 @@ _MOST_BATCH_PICKS = 400
 """Choosing racks takes the square of a batch's picks, and larger batches gain little more."""
 _WARM_UP = 0.1
 
-Serve = Callable[[Orders, Service], None]
+Serve = Callable[[OrderStream, PickLog], None]
 
 
 def solve(config: RackFloorConfig) -> SteadyState:
@@ -37,7 +37,7 @@ def solve(config: RackFloorConfig) -> SteadyState:
     first_pick = np.concatenate(([0], sizes.cumsum()))
     capacity = min(config.batch_capacity, math.ceil(_MOST_BATCH_PICKS / lines))
     serve = _measured(config, lines, random) if measured else _planned(config, first_pick[-1], random)
-    most = _max_throughput(serve, Orders(np.zeros(count // 2), first_pick[: count // 2 + 1], capacity))
+    most = _max_throughput(serve, OrderStream(np.zeros(count // 2), first_pick[: count // 2 + 1], capacity))
     rate = config.order_rate
     if rate is None:
         return SteadyState(method="simulation", throughput=finite(most), max_throughput=finite(most))
@@ -50,45 +50,50 @@ def solve(config: RackFloorConfig) -> SteadyState:
     gaps = random.standard_exponential(count)
     # With no demand, the answer is what a lone order would meet.
     arrivals = (gaps / gaps.mean()).cumsum() / max(rate, min(most, 1.0) * 1e-4)
-    _add_waits(state, config, serve, Orders(arrivals, first_pick, capacity), rate * lines)
+    _add_waits(state, config, serve, OrderStream(arrivals, first_pick, capacity), rate * lines)
     return state
 
 
-def _run(serve: Serve, orders: Orders) -> Service:
+def _run(serve: Serve, orders: OrderStream) -> PickLog:
     picks = orders.first_pick[-1]
-    service = Service(np.zeros(picks, np.int64), np.zeros(picks), np.zeros(picks))
-    serve(orders, service)
-    return service
+    log = PickLog(np.zeros(picks, np.int64), np.zeros(picks), np.zeros(picks))
+    serve(orders, log)
+    return log
 
 
-def _max_throughput(serve: Serve, orders: Orders) -> float:
+def _max_throughput(serve: Serve, orders: OrderStream) -> float:
     """Each station's pace is taken up to its own last pick, since they do not run dry together."""
-    service = _run(serve, orders)
-    ends = np.zeros(service.station.max() + 1)
-    np.maximum.at(ends, service.station, service.end)
-    picks = np.bincount(service.station)
+    log = _run(serve, orders)
+    ends = np.zeros(log.station.max() + 1)
+    np.maximum.at(ends, log.station, log.end)
+    picks = np.bincount(log.station)
     with np.errstate(divide="ignore"):
-        return float((picks[picks > 0] / ends[picks > 0]).sum() * len(orders.arrivals) / len(service.end))
+        return float((picks[picks > 0] / ends[picks > 0]).sum() * len(orders.arrivals) / len(log.end))
 
 
-def _add_waits(state: SteadyState, config: RackFloorConfig, serve: Serve, orders: Orders, pick_rate: float) -> None:
-    service, skipped = _run(serve, orders), int(_WARM_UP * len(orders.arrivals))
-    state.order_seconds = float(
-        (np.maximum.reduceat(service.end, orders.first_pick[:-1]) - orders.arrivals)[skipped:].mean()
-    )
+def _add_waits(
+    state: SteadyState, config: RackFloorConfig, serve: Serve, orders: OrderStream, pick_rate: float
+) -> None:
+    log = _run(serve, orders)
+    skipped = int(_WARM_UP * len(orders.arrivals))
+    completed = np.maximum.reduceat(log.end, orders.first_pick[:-1])
+    state.order_seconds = float((completed - orders.arrivals)[skipped:].mean())
     kept = slice(orders.first_pick[skipped], None)
-    waits = (service.start - np.repeat(orders.arrivals, np.diff(orders.first_pick)))[kept]
+    waits = (log.start - np.repeat(orders.arrivals, np.diff(orders.first_pick)))[kept]
     state.wait_seconds = float(waits.mean())
-    picks = np.bincount(service.station[kept], minlength=len(config.stations))
-    total = np.bincount(service.station[kept], waits, len(config.stations))
+    picks = np.bincount(log.station[kept], minlength=len(config.stations))
+    total = np.bincount(log.station[kept], waits, len(config.stations))
     by_station = np.where(picks > 0, total / np.maximum(picks, 1), state.wait_seconds)
     load = np.full(len(picks), state.utilization)
     state.stations = at_stations(config.stations, pick_rate * picks / picks.sum(), load, by_station)
 
 
 def _measured(config: RackFloorConfig, lines: float, random: np.random.Generator) -> Serve:
-    pick_time, rack_time, waits = moments(config.pick_time), moments(config.rack_time), _waits_per_pick(config, lines)
-    return lambda orders, service: serve_as_measured(orders, pick_time, rack_time, waits, random, service)
+    """The simulation that uses measured rack times."""
+    pick_time = moments(config.pick_time)
+    rack_time = moments(config.rack_time)
+    waits = _waits_per_pick(config, lines)
+    return lambda orders, log: serve_as_measured(orders, pick_time, rack_time, waits, random, log)
 
 
 def _waits_per_pick(config: RackFloorConfig, lines: float) -> Floats:
@@ -108,7 +113,11 @@ def _waits_per_pick(config: RackFloorConfig, lines: float) -> Floats:
 
 
 def _planned(config: RackFloorConfig, picks: int, random: np.random.Generator) -> Serve:
-    """Each SKU lies in random racks that never run out. Which racks the best sellers got is averaged over."""
+    """The simulation of the robots themselves, for a floor with no measured rack times.
+
+    Each SKU lies in random racks that never run out. Which racks the best sellers got is averaged
+    over.
+    """
     assert config.robots is not None
     assert config.robot_speed is not None
     places = np.array(config.rack_positions, np.float64) / config.robot_speed
@@ -119,5 +128,6 @@ def _planned(config: RackFloorConfig, picks: int, random: np.random.Generator) -
     copies = min(config.racks_per_sku, config.racks)
     # Sorted draws from a shorter range, spread out by their rank, are distinct.
     homes = np.sort(random.integers(config.racks - copies + 1, size=(stocked.max() + 1, copies))) + np.arange(copies)
-    fleet, pick_time = Fleet(config.robots, homes[stocked], haul, places), moments(config.pick_time)
-    return lambda orders, service: serve_with_fleet(orders, pick_time, fleet, random, service)
+    fleet = RackFleet(config.robots, homes[stocked], haul, places)
+    pick_time = moments(config.pick_time)
+    return lambda orders, log: serve_with_fleet(orders, pick_time, fleet, random, log)

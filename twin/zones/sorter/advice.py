@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from twin.advice import route
 from twin.advice.noise import DRAWS, STANDARD_ERRORS, relative_error
 from twin.advice.pooling import with_pooled_pick_times
-from twin.advice.route import MOST_MOVES, REVIEW_SECONDS, Figures, RouteAdviser, best_first, can_be_advised, figures_of
+from twin.advice.route import RouteAdviser, RouteFigures
 from twin.advice.view import ZoneView
 from twin.config.kinds.sorter import SorterConfig
 from twin.optimization.slotting.problem import pick_rates
@@ -14,28 +15,29 @@ from twin.schema.decisions import Proposal
 from twin.util.compiled import Floats, Ints
 from twin.zones.sorter.rough_wait import RoughSorter
 
-__all__ = ["REVIEW_SECONDS", "advise"]
-
-_MOST_PRODUCTS, _MOST_TARGETS = 24, 4
+REVIEW_SECONDS = route.REVIEW_SECONDS
+_MOST_PRODUCTS = 24
+_MOST_TARGETS = 4
 _LEAST_GAIN_PER_PRODUCT = 0.004
 _FASTER = 0.85
 _LITTLE_KNOWN = 0.1
 
 
 def advise(view: ZoneView[SorterConfig]) -> list[Proposal]:
-    if not can_be_advised(view):
+    if not route.can_be_advised(view):
         return []
     view = with_pooled_pick_times(view)
     config = view.figures
     demand = basket_demand(config)
-    sorter, given = _rough_sorter(config, demand), demand.station_of
+    sorter = _rough_sorter(config, demand)
+    given = demand.station_of
 
-    def cost(figures: Figures, discipline: str, slotting: Ints) -> float:
+    def cost(figures: RouteFigures, discipline: str, slotting: Ints) -> float:
         pick_rate = pick_rates(demand.orders._replace(rate=figures.basket_rate), len(given))
         drawn = sorter._replace(discipline=discipline, pick_mean=figures.pick_mean, switch_mean=figures.switch_mean)
         return float(drawn.wait(_station_rates(slotting, pick_rate)))
 
-    figures = figures_of(view, demand.orders.rate)
+    figures = route.figures_of(view, demand.orders.rate)
     adviser = RouteAdviser(view, "wait_seconds", "the mean wait", cost, figures, given, DRAWS)
     errors = np.array([relative_error(view.stations[name].pick_time) for name in config.stations])
     moves = adviser.new_slots(_few_moves(sorter, demand, errors))
@@ -43,20 +45,17 @@ def advise(view: ZoneView[SorterConfig]) -> list[Proposal]:
         # One target that has hardly been timed must not sink the other moves.
         wary = sorter._replace(pick_mean=sorter.pick_mean * np.exp(STANDARD_ERRORS * errors))
         moves = adviser.new_slots(_few_moves(wary, demand, errors))
-    return best_first(adviser.new_discipline() + moves)
+    return route.best_first(adviser.new_discipline() + moves)
 
 
 def _rough_sorter(config: SorterConfig, demand: Demand) -> RoughSorter:
-    (switch_mean, switch_scv), rate, sizes = (
-        moments(config.switch_time),
-        demand.orders.rate,
-        np.diff(demand.orders.start),
-    )
+    switch_mean, switch_scv = moments(config.switch_time)
+    rate = demand.orders.rate
+    sizes = np.diff(demand.orders.start)
     bunching = float(rate @ (sizes * (sizes - 1)) / (rate @ sizes) ** 2)
     variance = float(switch_scv @ switch_mean**2)
-    return RoughSorter(
-        config.discipline, config.limit or 1, *moments(config.pick_time), switch_mean, variance, bunching
-    )
+    pick_time = moments(config.pick_time)
+    return RoughSorter(config.discipline, config.limit or 1, *pick_time, switch_mean, variance, bunching)
 
 
 def _station_rates(slotting: Ints, pick_rate: Floats) -> Floats:
@@ -64,14 +63,17 @@ def _station_rates(slotting: Ints, pick_rate: Floats) -> Floats:
 
 
 def _few_moves(sorter: RoughSorter, demand: Demand, pick_errors: Floats) -> Ints:
-    """Make the move or swap that gains most per product moved, then the next, while each pays."""
-    slotting, pick_rate = demand.station_of.copy(), pick_rates(demand.orders, len(demand.station_of))
+    """A greedy search: make the move or swap that gains most per product moved, then the next, while each pays."""
+    slotting = demand.station_of.copy()
+    pick_rate = pick_rates(demand.orders, len(demand.station_of))
     products = np.argsort(-pick_rate[: len(demand.skus)], kind="stable")
-    while len(products) and len(demand.skus) - len(products) + 2 <= MOST_MOVES:
+    while len(products) and len(demand.skus) - len(products) + 2 <= route.MOST_MOVES:
         rate = _station_rates(slotting, pick_rate)
         product, target, partner = _candidates(sorter, slotting, products, pick_rate, rate)
-        source, shifted = slotting[product], pick_rate[product] - np.where(partner < 0, 0, pick_rate[partner])
-        rates, rows = np.tile(rate, (len(product), 1)), np.arange(len(product))
+        source = slotting[product]
+        shifted = pick_rate[product] - np.where(partner < 0, 0, pick_rate[partner])
+        rates = np.tile(rate, (len(product), 1))
+        rows = np.arange(len(product))
         rates[rows, source] -= shifted
         rates[rows, target] += shifted
         gain = (1 - sorter.wait(rates) / max(float(sorter.wait(rate)), 1e-300)) / np.where(partner < 0, 1, 2)
@@ -87,7 +89,8 @@ def _few_moves(sorter: RoughSorter, demand: Demand, pick_errors: Floats) -> Ints
 
 def _candidates(sorter: RoughSorter, slotting: Ints, products: Ints, pick_rate: Floats, rate: Floats) -> Ints:
     """Rows of products, their targets, and the product that comes back from there, or −1."""
-    load, ordered = rate * sorter.pick_mean, products[pick_rate[products] > 0]
+    load = rate * sorter.pick_mean
+    ordered = products[pick_rate[products] > 0]
     burden = (pick_rate * load[slotting])[ordered]
     movers = np.union1d(ordered[:_MOST_PRODUCTS], ordered[np.argsort(-burden, kind="stable")[:_MOST_PRODUCTS]])
     targets = np.union1d(*(np.argsort(by, kind="stable")[:_MOST_TARGETS] for by in (load, sorter.pick_mean)))

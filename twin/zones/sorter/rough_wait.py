@@ -13,6 +13,8 @@ from twin.util.compiled import Floats
 
 
 class RoughSorter(NamedTuple):
+    """A sorter's figures, as the approximate formula for the mean wait takes them."""
+
     discipline: str
     limit: int
     pick_mean: Floats
@@ -23,8 +25,9 @@ class RoughSorter(NamedTuple):
     """Ordered pairs of different picks in one order, per second, over the square of all picks per second."""
 
     def wait(self, arrival_rate: Floats) -> Floats:
-        """For each row of stations' rates; a multiple of `OVERLOADED` in overload."""
-        loads, lap = arrival_rate * self.pick_mean, max(float(self.switch_mean.sum()), 1e-9)
+        """The mean wait for each row of stations' rates; a multiple of `OVERLOADED` in overload."""
+        loads = arrival_rate * self.pick_mean
+        lap = max(float(self.switch_mean.sum()), 1e-9)
         load = loads.sum(axis=-1, keepdims=True)
         spare = np.maximum(1 - load, 1e-9)
         noise = (loads * self.pick_mean * (1 + self.pick_scv)).sum(axis=-1, keepdims=True) + self.bunching * load**2

@@ -1,4 +1,4 @@
-"""A sorter's steady state."""
+"""A sorter's steady state: a cyclic polling system, solved exactly or, under limited service, simulated."""
 
 import numpy as np
 
@@ -28,7 +28,8 @@ def _solve_limited(config: SorterConfig, demand: Demand) -> SteadyState:
     route = LimitedRoute(config.limit, False, *moments(config.pick_time), *moments(config.switch_time))
     orders = demand.orders._replace(items=demand.station_of[demand.orders.items])
     rate = limited.arrival_rates(orders, len(config.stations))
-    load, order_rate = rate * route.pick_mean, float(orders.rate.sum())
+    load = rate * route.pick_mean
+    order_rate = float(orders.rate.sum())
     fullest = float(limited.saturation(route, rate).max())
     state = SteadyState(stable=fullest < 1, method="exact", utilization=float(load.sum()))
     state.max_throughput = ratio(order_rate, fullest)
@@ -40,8 +41,10 @@ def _solve_limited(config: SorterConfig, demand: Demand) -> SteadyState:
         return state
     waits = limited.simulate(route, orders)
     state.method = "approximation" if waits.extrapolated else "simulation"
-    state.throughput, state.cycle_seconds = order_rate, limited.cycle_seconds(route, rate)
-    state.order_seconds, state.wait_seconds = waits.order_seconds, mean_over(rate, waits.wait)
+    state.throughput = order_rate
+    state.cycle_seconds = limited.cycle_seconds(route, rate)
+    state.order_seconds = waits.order_seconds
+    state.wait_seconds = mean_over(rate, waits.wait)
     state.stations = at_stations(config.stations, rate, load, waits.wait)
     return state
 

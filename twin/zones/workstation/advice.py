@@ -6,18 +6,18 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from twin.advice.effect import LEAST_GAIN, Effect, worthwhile_effect
+from twin.advice.effect import LEAST_GAIN, PredictedEffect, worthwhile_effect
 from twin.advice.noise import has_measured_demand, has_settled_demand, surely_gains
 from twin.advice.phrases import joined
 from twin.advice.pooling import with_pooled_pick_times
-from twin.advice.queues import Queues, Relief, at_work, overburdened, picks_present, redrawn, relief
+from twin.advice.queues import Rebalancing, StationQueues, at_work, overburdened, picks_present, rebalance, resampled
 from twin.advice.view import OpenOrder, ZoneView
 from twin.config.kinds.workstation import WorkstationConfig
 from twin.queueing.flow_bounds import Line
 from twin.queueing.steady import missing_keys
 from twin.schema.decisions import OrderMove, Predicted, Proposal, RouteOrders
 from twin.zones.workstation.pace import order_seconds
-from twin.zones.workstation.steady import lines_of, solve
+from twin.zones.workstation.steady import NEEDED_KEYS, lines_of, solve
 from twin.zones.workstation.tuning import new_tuning
 
 REVIEW_SECONDS = 30.0
@@ -27,30 +27,29 @@ _FORGOTTEN_SECONDS = 120.0
 
 def advise(view: ZoneView[WorkstationConfig]) -> list[Proposal]:
     config = view.figures
-    if not has_measured_demand(view) or not config.order_rate:
-        return []
-    if missing_keys(config, "order_sizes", "tote_rate", "pick_time", "switch_time"):
+    if not has_measured_demand(view) or not config.order_rate or missing_keys(config, *NEEDED_KEYS):
         return []
     view = with_pooled_pick_times(view)
     config = view.figures
     lines = lines_of(config)
     queues = _queues(config, lines)
-    bound = config.routing is not None and len(lines) > 1
-    lopsided = overburdened(view, queues) if bound else np.zeros(len(lines), np.bool_)
-    found = _releases(view, queues) or relief(view, at_work(view, queues), lopsided, _is_in_backlog)
+    is_routed = config.routing is not None and len(lines) > 1
+    imbalanced = overburdened(view, queues) if is_routed else np.zeros(len(lines), np.bool_)
+    found = _releases(view, queues) or rebalance(view, at_work(view, queues), imbalanced, _is_in_backlog)
     moves = [found.proposal()] if found else []
     if not has_settled_demand(view):
         return moves
-    return moves + (_new_routing(view, queues) if lopsided.any() else []) + new_tuning(view, lines)
+    return moves + (_new_routing(view, queues) if imbalanced.any() else []) + new_tuning(view, lines)
 
 
-def _queues(config: WorkstationConfig, lines: Sequence[Line]) -> Queues:
+def _queues(config: WorkstationConfig, lines: Sequence[Line]) -> StationQueues:
     """Each line as a queue of picks, whose times take in the closing and the waits for totes."""
     shares = np.array(config.routing or np.ones(len(lines)))
-    size, sizes = lines[0].mean_size, np.array(lines[0].size_shares)
+    size = lines[0].mean_size
+    sizes = np.array(lines[0].size_shares)
     # Picks that come in whole orders make a queue swing as more variable pick times would.
     bunching = float(sizes @ np.arange(1, len(sizes) + 1) ** 2) / size - 1
-    return Queues(
+    return StationQueues(
         (config.order_rate or 0.0) * size * shares / shares.sum(),
         np.array([order_seconds(line) for line in lines]) / size,
         np.array([line.pick_scv + bunching for line in lines]),
@@ -58,7 +57,7 @@ def _queues(config: WorkstationConfig, lines: Sequence[Line]) -> Queues:
     )
 
 
-def _new_routing(view: ZoneView[WorkstationConfig], queues: Queues) -> list[Proposal]:
+def _new_routing(view: ZoneView[WorkstationConfig], queues: StationQueues) -> list[Proposal]:
     """Each station gets orders in proportion to what it can do."""
     config = view.figures
     shares = dict(zip(config.stations, (queues.capacity / queues.capacity.sum()).round(4).tolist(), strict=True))
@@ -68,22 +67,18 @@ def _new_routing(view: ZoneView[WorkstationConfig], queues: Queues) -> list[Prop
     old = dict(zip(config.stations, config.routing or (), strict=True))
     by_change = sorted(shares, key=lambda name: -abs(shares[name] - old[name]))
     steps = [f"{shares[name]:.0%} to {name} (now {old[name]:.0%})" for name in by_change]
-    return [
-        Proposal(
-            action=RouteOrders(routing=shares),
-            reason=f"Of the new orders, send {joined(steps, 'more station')}. {effect.sentence}",
-            predicted=effect.predicted,
-            lifetime_seconds=_LIFETIME_SECONDS,
-        )
-    ]
+    instruction = f"Of the new orders, send {joined(steps, 'more station')}."
+    return [effect.proposal(RouteOrders(routing=shares), instruction, _LIFETIME_SECONDS)]
 
 
 def _is_in_backlog(order: OpenOrder) -> bool:
     return order.released is None and not order.begun
 
 
-def _effect_of(shares: dict[str, float], view: ZoneView[WorkstationConfig], queues: Queues) -> Effect | None:
-    drawn = redrawn(view, queues)
+def _effect_of(
+    shares: dict[str, float], view: ZoneView[WorkstationConfig], queues: StationQueues
+) -> PredictedEffect | None:
+    drawn = resampled(view, queues)
     shared_out = drawn._replace(arrival_rate=np.outer(drawn.arrival_rate.sum(axis=1), list(shares.values())))
     if not surely_gains(picks_present(drawn).sum(axis=1), picks_present(shared_out).sum(axis=1), LEAST_GAIN):
         return None
@@ -91,7 +86,7 @@ def _effect_of(shares: dict[str, float], view: ZoneView[WorkstationConfig], queu
     return worthwhile_effect(solve(config), solve(config.model_copy(update={"routing": tuple(shares.values())})))
 
 
-def _releases(view: ZoneView[WorkstationConfig], queues: Queues) -> Relief | None:
+def _releases(view: ZoneView[WorkstationConfig], queues: StationQueues) -> Rebalancing | None:
     """Orders that have long waited for any station, while a line stands empty, go to the emptiest lines."""
     config = view.figures
     on_line = Counter(order.station for order in view.orders if not _is_in_backlog(order))
@@ -108,7 +103,7 @@ def _releases(view: ZoneView[WorkstationConfig], queues: Queues) -> Relief | Non
         heapq.heapreplace(room, (ahead + 1, at))
         moves.append(OrderMove(order=order.id, from_station=None, to_station=config.stations[at]))
         times.append((ahead + 1) * len(order.picks) * float(queues.pick_seconds[at]))
-    return Relief(moves, Predicted(before=None, after=float(np.mean(times)), measure="remaining_seconds"))
+    return Rebalancing(moves, Predicted(before=None, after=float(np.mean(times)), measure="remaining_seconds"))
 
 
 def _is_forgotten(order: OpenOrder, now: float) -> bool:

@@ -1,4 +1,4 @@
-"""How many orders a line gets through, quickly enough to ask at every review."""
+"""A quick, cached estimate of a line's throughput, cheap enough to ask for at every review."""
 
 import math
 from functools import lru_cache
@@ -15,20 +15,15 @@ def order_seconds(line: Line) -> float:
     # Rounding lets estimates that barely move hit the cache; only the totes' share of the time comes from it.
     if not line.work:
         return 0.0
-    rough = Line(
-        line.capacity,
-        _rounded_shares(line.size_shares),
-        _rounded(line.tote_rate),
-        _rounded(line.pick_mean),
-        round(line.pick_scv, 1),
-        _rounded(line.closing_mean),
-        round(line.closing_scv, 1),
-    )
-    return line.work * _stretch(rough)
+    pick = _rounded(line.pick_mean), round(line.pick_scv, 1)
+    closing = _rounded(line.closing_mean), round(line.closing_scv, 1)
+    rough = Line(line.capacity, _rounded_shares(line.size_shares), _rounded(line.tote_rate), *pick, *closing)
+    return line.work * _slowdown(rough)
 
 
 @lru_cache(maxsize=4_096)
-def _stretch(line: Line) -> float:
+def _slowdown(line: Line) -> float:
+    """The time between two completions over the picker's work for one order: 1 if totes never hold it up."""
     return full_line.solve(line, _PICKS).flow / line.capacity / line.work
 
 

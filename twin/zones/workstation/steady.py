@@ -10,6 +10,7 @@ from twin.queueing.steady import TINY, finite, mean_over, missing_keys, moments,
 from twin.schema.steady_state import FlowQuantile, StationSteadyState, SteadyState
 from twin.util.compiled import Floats
 
+NEEDED_KEYS = ("order_sizes", "tote_rate", "pick_time", "switch_time")
 _PICKS = 300_000
 """What one solve may simulate, shared among the stations that differ."""
 _FEWEST_PICKS = 400
@@ -26,7 +27,7 @@ def lines_of(config: WorkstationConfig) -> list[Line]:
 
 
 def solve(config: WorkstationConfig) -> SteadyState:
-    if missing := missing_keys(config, "order_sizes", "tote_rate", "pick_time", "switch_time"):
+    if missing := missing_keys(config, *NEEDED_KEYS):
         return SteadyState(missing=missing)
     lines = lines_of(config)
     distinct = set(lines)
@@ -36,7 +37,8 @@ def solve(config: WorkstationConfig) -> SteadyState:
     work = np.array([line.work for line in lines])
     state = _with_full_backlog(config, full, most, work)
     served = most if config.order_rate is None else _add_demand(state, config, lines, most)
-    state.throughput, state.utilization = float(served.sum()), float((served * work).mean())
+    state.throughput = float(served.sum())
+    state.utilization = float((served * work).mean())
     for station, busy in zip(state.stations.values(), (served * work).tolist(), strict=True):
         station.utilization = busy
     if not state.stable:
@@ -95,19 +97,23 @@ def _add_demand(state: SteadyState, config: WorkstationConfig, lines: list[Line]
         shares = significant(config.routing)
         backlogs = [(slice(i, i + 1), share) for i, share in enumerate((shares / shares.sum()).tolist())]
     state.max_throughput = ratio(1, max(share / most[stations].sum() for stations, share in backlogs))
-    served, (wait, order_seconds) = most.copy(), np.full((2, len(lines)), np.inf)
+    served = most.copy()
+    wait, order_seconds = np.full((2, len(lines)), np.inf)
     for stations, share in backlogs:
-        rate, capacity = config.order_rate * share, float(most[stations].sum())
+        rate = config.order_rate * share
+        capacity = float(most[stations].sum())
         if rate < capacity:
             waits = open_lines.simulate(lines[stations], rate, capacity, _picks_each(len(backlogs)))
             served[stations] = rate * waits.order_share
-            wait[stations], order_seconds[stations] = waits.wait, waits.order_seconds
+            wait[stations] = waits.wait
+            order_seconds[stations] = waits.order_seconds
             state.method = "approximation" if waits.extrapolated else state.method
         else:
             state.stable = False
     size = lines[0].mean_size
     for station, rate, seconds in zip(state.stations.values(), served.tolist(), wait.tolist(), strict=True):
-        station.wait_seconds, station.queue_length = finite(seconds), finite(rate * size * seconds)
+        station.wait_seconds = finite(seconds)
+        station.queue_length = finite(rate * size * seconds)
     if state.stable:
         state.wait_seconds = mean_over(served, wait)
         state.order_seconds = mean_over(served, order_seconds) if served.any() else None

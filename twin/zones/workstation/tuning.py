@@ -4,7 +4,7 @@ import math
 from bisect import bisect_left
 from collections.abc import Sequence
 
-from twin.advice.effect import Effect, worthwhile_effect
+from twin.advice.effect import PredictedEffect, worthwhile_effect
 from twin.advice.noise import STANDARD_ERRORS
 from twin.advice.phrases import hourly
 from twin.advice.view import ZoneView
@@ -14,7 +14,8 @@ from twin.schema.decisions import Predicted, Proposal, TuneLine
 from twin.zones.workstation.pace import order_seconds
 from twin.zones.workstation.steady import solve
 
-_STARVED, _WELL_FED = 0.15, 0.06
+_STARVED = 0.15
+_WELL_FED = 0.06
 """Shares of a picker's time that go on waiting for totes, with a full backlog."""
 _SATURATED = 0.93
 _LEAST_THROUGHPUT_GAIN = 1.1
@@ -41,12 +42,11 @@ def new_tuning(view: ZoneView[WorkstationConfig], lines: Sequence[Line]) -> list
     if action.tote_rate > worst.tote_rate:
         old, new = hourly(worst.tote_rate), hourly(action.tote_rate)
         steps.append(f"fetch at least {new} totes an hour for each released order instead of {old}")
-    reason = (
+    instruction = (
         f"{', and '.join(steps).capitalize()}. Even with orders waiting, the picker at"
         f" {config.stations[lines.index(worst)]} spends {_idle_share(worst):.0%} of the time waiting for totes."
-        f" {effect.sentence}"
     )
-    return [Proposal(action=action, reason=reason, predicted=effect.predicted, lifetime_seconds=_LIFETIME_SECONDS)]
+    return [effect.proposal(action, instruction, _LIFETIME_SECONDS)]
 
 
 def _idle_share(line: Line) -> float:
@@ -62,7 +62,11 @@ def _is_surely_starved(line: Line, picks: int) -> bool:
 
 
 def _remedy(line: Line) -> TuneLine:
-    """A longer line comes first, up to twice the length, since it is a setting where faster totes are machinery."""
+    """The least change that keeps the picker busy, found by bisection.
+
+    A longer line comes first, up to twice the length, since it is a setting where faster totes are
+    machinery.
+    """
 
     def least_that_feeds(options: list[Line]) -> Line:
         enough = bisect_left(options, True, key=lambda option: _idle_share(option) <= _WELL_FED)
@@ -74,17 +78,19 @@ def _remedy(line: Line) -> TuneLine:
     return TuneLine(line_capacity=line.capacity, tote_rate=line.tote_rate)
 
 
-def _effect(config: WorkstationConfig, action: TuneLine) -> Effect | None:
-    """A saturated zone may be fed only as fast as it works. Its demand is then unknown, and its limit counts."""
+def _effect(config: WorkstationConfig, action: TuneLine) -> PredictedEffect | None:
+    """The effect on the mean order time or, in a saturated zone, on the most that it can put through.
+
+    A saturated zone may be fed only as fast as it works, so its demand is unknown.
+    """
     rates = tuple(max(rate, action.tote_rate) for rate in config.tote_rate or ())
-    now, then = (
-        solve(config),
-        solve(config.model_copy(update={"line_capacity": action.line_capacity, "tote_rate": rates})),
-    )
-    before, after = now.max_throughput or 0.0, then.max_throughput or 0.0
+    now = solve(config)
+    then = solve(config.model_copy(update={"line_capacity": action.line_capacity, "tote_rate": rates}))
+    before = now.max_throughput or 0.0
+    after = then.max_throughput or 0.0
     if (config.order_rate or 0.0) < _SATURATED * before:
         return worthwhile_effect(now, then)
     if after < _LEAST_THROUGHPUT_GAIN * before:
         return None
     sentence = f"The zone can then finish {hourly(after)} orders an hour instead of {hourly(before)}."
-    return Effect(Predicted(before=before, after=after, measure="max_orders_per_second"), sentence)
+    return PredictedEffect(Predicted(before=before, after=after, measure="max_orders_per_second"), sentence)
