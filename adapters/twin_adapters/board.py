@@ -8,6 +8,7 @@ from twin.config.zone import ZoneConfig
 from twin.schema.decisions import Decision
 from twin.schema.reports import EventCounts, OrderReport, RackReport, SiteReport, WaitHistogram
 from twin.util.instants import Instant
+from twin_adapters.mqtt.publishing import PublishCause
 
 
 @dataclass(slots=True)
@@ -33,6 +34,14 @@ class HistoryPoint:
 
 
 @dataclass(slots=True)
+class PublishProblem:
+    """Why a zone's decisions do not get out through the broker. `message` has the remedy."""
+
+    cause: PublishCause
+    message: str
+
+
+@dataclass(slots=True)
 class ZoneHealth:
     events: EventCounts = field(default_factory=EventCounts)
     decisions: dict[str, int] = field(default_factory=dict)
@@ -40,6 +49,7 @@ class ZoneHealth:
     idle_seconds: float = 0.0
     """Wall-clock time since the zone's last event arrived, or since the daemon started."""
     model_failures: int = 0
+    publish_problem: PublishProblem | None = None
 
 
 @dataclass(slots=True)
@@ -51,6 +61,8 @@ class Health:
     broker_connected: bool = False
     database_up: bool = False
     sessions_lost: int = 0
+    session_expiry_seconds: int | None = None
+    """How long the broker keeps events for a daemon that is away. MQTT 3.1.1 does not tell."""
     protocol_errors: int = 0
     ingest_lag_seconds: float = 0.0
     """How long the oldest message received has been waiting to be stored and applied."""

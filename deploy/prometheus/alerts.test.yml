@@ -288,6 +288,26 @@ tests:
                 daemons.
       - { alertname: TwinIngestLagging, eval_time: 21m, exp_alerts: [] }
 
+  - name: Decisions are unconfirmed during a backlog, and later refused until the ACL is mended
+    interval: 1m
+    input_series:
+      - series: 'twin_decisions_blocked{job="twin", instance="a", site="dc1", zone="z", cause="unconfirmed"}'
+        values: 0 1x2 0x30
+      - series: 'twin_decisions_blocked{job="twin", instance="a", site="dc1", zone="z", cause="refused"}'
+        values: 0x9 1x9 0x10
+    alert_rule_test:
+      - { alertname: TwinDecisionsBlocked, eval_time: 3m, exp_alerts: [] }
+      - alertname: TwinDecisionsBlocked
+        eval_time: 16m
+        exp_alerts:
+          - exp_labels: { site: dc1, zone: z, cause: refused, severity: critical, team: on-call }
+            exp_annotations:
+              summary: "The broker does not pass on decisions for dc1/z: refused"
+              action: >-
+                The live page and /api/v1/health name the topic. Let the twin's account write it, and over MQTT 3.1.1 read it too.
+                The decisions wait in the database, and are then sent.
+      - { alertname: TwinDecisionsBlocked, eval_time: 21m, exp_alerts: [] }
+
   - name: One protocol error, then a loop of them
     interval: 1m
     input_series:

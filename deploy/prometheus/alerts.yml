@@ -126,6 +126,16 @@ groups:
           summary: "{{ $labels.instance }} cannot write to its database"
           action: Bring the database back or free its disk before the broker's queue fills; the twin then catches up by itself.
 
+      - alert: TwinDecisionsBlocked
+        expr: max by (site, zone, cause) (twin_decisions_blocked) == 1
+        for: 5m
+        labels: { severity: critical, team: on-call }
+        annotations:
+          summary: "The broker does not pass on decisions for {{ $labels.site }}/{{ $labels.zone }}: {{ $labels.cause }}"
+          action: >-
+            The live page and /api/v1/health name the topic. Let the twin's account write it, and over MQTT 3.1.1 read it too.
+            The decisions wait in the database, and are then sent.
+
       - alert: TwinIngestLagging
         expr: twin_ingest_lag_seconds > 30 and twin_database_up == 1
         for: 5m

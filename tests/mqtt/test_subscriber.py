@@ -1,3 +1,4 @@
+import signal
 import subprocess
 import time
 from contextlib import contextmanager
@@ -178,6 +179,14 @@ def test_tls_verifies_the_broker_and_shows_a_client_certificate(tmp_path):
                 pass
 
 
+def test_the_shipped_configuration_saves_seldom_and_the_manual_says_what_a_kill_loses():
+    lines = (ROOT / "deploy/mosquitto/mosquitto.conf").read_text().splitlines()
+    settings = dict(line.split(maxsplit=1) for line in lines if line and not line.startswith("#"))
+    assert 30 <= int(settings["autosave_interval"]) <= 60
+    assert "autosave_on_changes" not in settings
+    assert f"in its last {settings['autosave_interval']} s" in (ROOT / "docs/operations.md").read_text()
+
+
 def test_the_shipped_configuration_keeps_a_long_queue_over_a_kill():
     lines = (ROOT / "deploy/mosquitto/mosquitto.conf").read_text().splitlines()
     local = ("listener", "allow_anonymous", "password_file", "persistence_location")
@@ -193,8 +202,8 @@ def test_the_shipped_configuration_keeps_a_long_queue_over_a_kill():
         with subscribed(Broker.from_url(server.url), session):
             pass
         server.publish(("a/1", str(number)) for number in range(3_000))
-        saves = server.log().count("Saving")
-        server.wait(lambda: server.log().count("Saving") > saves + 1)
+        server.process.send_signal(signal.SIGUSR1)  # Saves now, in place of a minute's wait.
+        server.wait((server.directory / "mosquitto.db").exists)
         server.kill()
         server.start()
         with subscribed(Broker.from_url(server.url), session) as (_, sink):

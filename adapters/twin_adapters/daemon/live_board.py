@@ -11,7 +11,7 @@ from twin.config.site import Site
 from twin.config.zone import ZoneConfig
 from twin.schema.decisions import Decision
 from twin.schema.reports import EventCounts, OrderReport, RackReport, SiteReport, WaitHistogram
-from twin_adapters.board import Health, HistoryPoint, Reject, ZoneHealth
+from twin_adapters.board import Health, HistoryPoint, PublishProblem, Reject, ZoneHealth
 from twin_adapters.daemon.daemon import Daemon
 from twin_adapters.daemon.zone import RunningZone
 from twin_adapters.sql.decisions import latest_decisions
@@ -45,10 +45,13 @@ class LiveBoard:
             broker_connected=subscriber.connected,
             database_up=outage is None,
             sessions_lost=subscriber.session.times_lost,
+            session_expiry_seconds=subscriber.session_expiry_seconds,
             protocol_errors=subscriber.protocol_errors,
             ingest_lag_seconds=term.lag_seconds,
             unzoned_rejects=sum(tally.unzoned_rejects for tally in tallies.values()),
-            zones={name: _zone_health(zone, tallies[name]) for name, zone in term.zones.items()},
+            zones={
+                name: _zone_health(zone, tallies[name], term.outbox.problem(name)) for name, zone in term.zones.items()
+            },
         )
 
     def state(self) -> SiteReport:
@@ -108,6 +111,6 @@ class LiveBoard:
             raise RefusalError(503, "the database does not answer", headers={"Retry-After": "2"}) from None
 
 
-def _zone_health(zone: RunningZone, tally: Tally) -> ZoneHealth:
+def _zone_health(zone: RunningZone, tally: Tally, publish_problem: PublishProblem | None) -> ZoneHealth:
     counts = EventCounts(zone.twin.applied, tally.duplicate, tally.rejected)
-    return ZoneHealth(counts, zone.decision_counts, time.monotonic() - zone.heard, zone.failures)
+    return ZoneHealth(counts, zone.decision_counts, time.monotonic() - zone.heard, zone.failures, publish_problem)

@@ -50,8 +50,8 @@ class Term:
         self._intake = Intake(decoder, self.journal, self._fold)
         self.subscriber = Subscriber(options.broker, session, decoder.topic_filters(), self._intake, self._is_owner)
         self._clerk = Clerk(writer, self.zones, saver, session, options.retention, give_way)
-        self._outbox = Outbox(writer, self.subscriber)
-        self._advisers = {name: Adviser(zone, writer, self._outbox.wake) for name, zone in self.zones.items()}
+        self.outbox = Outbox(writer, self.subscriber)
+        self._advisers = {name: Adviser(zone, writer, self.outbox.wake) for name, zone in self.zones.items()}
         self._confirmed = -math.inf
         self._threads: dict[str, threading.Thread] = {}
         self._winding_down, self._all_applied, self._over = threading.Event(), threading.Event(), threading.Event()
@@ -70,7 +70,7 @@ class Term:
             "intake": self._intake.run,
             "network": self.subscriber.run,
             "clerk": partial(self._clerk.run, self._all_applied),
-            "outbox": partial(self._outbox.run, self._winding_down),
+            "outbox": partial(self.outbox.run, self._winding_down),
             "analysis": partial(rounds, [partial(self._analyse, zone) for zone in self.zones.values()]),
         }
         # A thread for each kind, so that one kind's long search does not hold up another's advice.

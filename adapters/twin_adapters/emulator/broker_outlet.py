@@ -20,6 +20,7 @@ from twin.schema.events import Event
 from twin.util.errors import InputError
 from twin_adapters.emulator.messages import Encode, native_messages
 from twin_adapters.mqtt.broker import Broker
+from twin_adapters.mqtt.tls import distrust
 
 log = logging.getLogger(__name__)
 
@@ -135,7 +136,7 @@ class BrokerOutlet:
         # paho passes no cause, but calls this while it handles the exception.
         error = sys.exception()
         if isinstance(error, ssl.SSLCertVerificationError):
-            self._refusal = f"its certificate is not trusted: {error.verify_message}; see --ca-file"
+            self._refusal = distrust(error)
         self._report_away(getattr(error, "strerror", None) or str(error))
 
     def _on_disconnect(self, _client: Client, _data: Any, _flags: Any, _reason: ReasonCode, _props: Any) -> None:

@@ -14,11 +14,12 @@ from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 
 from twin.util.errors import InputError
+from twin_adapters.mqtt.tls import tls_context
 
 PASSWORD_VARIABLE = "TWIN_BROKER_PASSWORD"
 _PORTS = {"mqtt": 1883, "mqtts": 8883}
 _KEEPALIVE_SECONDS = 20
-_SESSION_SECONDS = 14 * 86_400
+SESSION_SECONDS = 14 * 86_400
 
 AnyClient = TypeVar("AnyClient", bound=Client)
 
@@ -71,7 +72,7 @@ class Broker:
             version=MqttVersion(version),
             username=unquote(parts.username) if parts.username else None,
             password=password,
-            tls=_tls_context(ca_file, cert_file, key_file) if parts.scheme == "mqtts" else None,
+            tls=tls_context(ca_file, cert_file, key_file) if parts.scheme == "mqtts" else None,
         )
 
     def __str__(self) -> str:
@@ -95,7 +96,7 @@ class Broker:
         # The backlog survives only with an expiry as well. Maximum Packet Size is left
         # unset, because Mosquitto would drop larger messages unseen and leak their slots.
         properties = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
-        properties.SessionExpiryInterval = _SESSION_SECONDS
+        properties.SessionExpiryInterval = SESSION_SECONDS
         properties.ReceiveMaximum = window
         client.connect(self.host, self.port, _KEEPALIVE_SECONDS, clean_start=False, properties=properties)
         return client
@@ -126,21 +127,3 @@ def _password(file: Path | None, in_url: str | None) -> str | None:
         raise InputError(f"{file}: {error.strerror}") from None
     except UnicodeError:
         raise InputError(f"{file}: the password is not UTF-8 text") from None
-
-
-def _tls_context(ca_file: Path | None, cert_file: Path | None, key_file: Path | None) -> ssl.SSLContext:
-    try:
-        context = ssl.create_default_context(cafile=ca_file)
-    except OSError as error:
-        raise InputError(f"{ca_file}: not readable as CA certificates in PEM form: {error.strerror}") from None
-    if key_file and not cert_file:
-        raise InputError("--key-file needs --cert-file")
-    if cert_file:
-        try:
-            # An empty passphrase makes an encrypted key an error instead of a prompt.
-            context.load_cert_chain(cert_file, key_file, password="")
-        except OSError as error:
-            raise InputError(
-                f"{cert_file}: not readable as a PEM certificate with its unencrypted key: {error.strerror}"
-            ) from None
-    return context

@@ -3,9 +3,9 @@
 import logging
 import socket
 import ssl
+import sys
 import threading
 import time
-from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future
 from contextlib import suppress
@@ -13,21 +13,25 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any, Protocol
 
-from paho.mqtt.client import Client, ConnectFlags, DisconnectFlags
+from paho.mqtt.client import Client, ConnectFlags, DisconnectFlags, topic_matches_sub
 from paho.mqtt.reasoncodes import ReasonCode
 from paho.mqtt.subscribeoptions import SubscribeOptions
 
 from twin.util.errors import InputError
-from twin_adapters.mqtt.broker import Broker, MqttVersion
+from twin_adapters.mqtt.broker import SESSION_SECONDS, Broker, MqttVersion
 from twin_adapters.mqtt.connection import Connection
 from twin_adapters.mqtt.frames import MalformedError, acknowledgements
 from twin_adapters.mqtt.message import MqttMessage
+from twin_adapters.mqtt.publishing import Publication, Publications
+from twin_adapters.mqtt.tls import distrust
 
 log = logging.getLogger(__name__)
 
 _WINDOW = 10_000
 _FEW_MESSAGES, _FEW_BYTES, _GATHER_SECONDS = 16, 8_000, 0.005
 _RETRY_SECONDS = 0.5
+_FILTERS_PER_PACKET = 8
+"""The most that AWS IoT takes in one SUBSCRIBE."""
 _BRIEF_SECONDS, _BRIEF_IN_A_ROW = 5.0, 3
 _LASTING_REFUSALS = {
     "Not authorized": "check the user name and password",
@@ -60,7 +64,10 @@ class RefusedError(ConnectionError):
 
 
 class Subscriber:
-    """`run` does all the network's work on the calling thread. It connects only when `may_connect()` is true."""
+    """The daemon's MQTT client: it hands messages to a sink, and publishes on the same connection.
+
+    `run` does all the network's work on the calling thread. It connects only when `may_connect()` is true.
+    """
 
     def __init__(
         self, broker: Broker, session: Session, filters: Sequence[str], sink: Sink, may_connect: Callable[[], bool]
@@ -69,15 +76,21 @@ class Subscriber:
         self.connected = self.subscribed = False
         self.problem = f"not yet connected to the broker at {broker}"
         self.protocol_errors = 0
-        self._broker, self._filters, self._sink, self._may_connect = broker, list(filters), sink, may_connect
+        self.session_expiry_seconds: int | None = None
+        """What the broker last granted. MQTT 3.1.1 does not tell."""
+        self._broker = broker
+        self._filters = list(filters)
+        self._sink = sink
+        self._may_connect = may_connect
         self._alarm, self._bell = socket.socketpair()
         self._bell.setblocking(False)
         self._stopping = threading.Event()
         self._reading = True
         self._has_subscribed = False
         self._brief_connections = 0
-        self._to_publish: deque[tuple[str, str, Future[None]]] = deque()
-        self._unconfirmed: dict[int, Future[None]] = {}
+        self._publications = Publications()
+        self._ungranted: dict[int, list[str]] = {}
+        """The filters of each SUBSCRIBE that awaits its answer, by packet id."""
 
     def run(self) -> None:
         """Until `stop`. Raises InputError if the broker refuses the settings from the start."""
@@ -94,12 +107,19 @@ class Subscriber:
         self._stopping.set()
         self._wake()
 
-    def publish(self, topic: str, payload: str) -> Future[None]:
-        """The future fails with ConnectionError unless the broker has taken the message."""
-        confirmation: Future[None] = Future()
-        self._to_publish.append((topic, payload, confirmation))
+    def publish(self, topic: str, payload: str, read_back: bool = True) -> Future[None]:
+        """The future fails with a PublishError, or with a ConnectionError if the message is not to blame.
+
+        MQTT 3.1.1 has no way to refuse a message. There `read_back` waits for it to come back, if
+        one of the filters covers its topic.
+        """
+        comes_back = self._broker.version is MqttVersion.V311 and any(
+            topic_matches_sub(topic_filter, topic) for topic_filter in self._filters
+        )
+        publication = Publication(topic, payload.encode(), read_back and comes_back)
+        self._publications.add(publication)
         self._wake()
-        return confirmation
+        return publication.outcome
 
     def _connect_once(self) -> None:
         try:
@@ -109,36 +129,37 @@ class Subscriber:
             finally:
                 self.connected = self.subscribed = False
                 connection.close()
-                while self._unconfirmed:
-                    self._unconfirmed.popitem()[1].set_exception(ConnectionError("the connection was lost"))
+                self._publications.connection_ended(_cause_of(sys.exception()))
         except MalformedError as error:
             self.protocol_errors += 1
             self._report(f"protocol error: {error}")
         except ssl.SSLCertVerificationError as error:
-            self._refused(f"its certificate is not trusted: {error.verify_message}; see --ca-file")
+            self._refused(distrust(error))
         except RefusedError as error:
             self._refused(str(error))
         except OSError as error:
-            cause = error.strerror or str(error)
-            self._report(cause[:1].lower() + cause[1:])
+            self._report(_cause_of(error))
 
     def _serve(self, connection: Connection) -> None:
         connection.wire.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        connection.on_connect, connection.on_subscribe = self._on_connect, self._on_subscribe
-        connection.on_publish, connection.on_disconnect = self._on_publish, self._on_disconnect
+        connection.on_connect = self._on_connect
+        connection.on_subscribe = self._on_subscribe
+        connection.on_publish = self._publications.on_puback
+        connection.on_disconnect = self._on_disconnect
         began = time.monotonic()
         try:
             while not self._stopping.is_set():
-                while self._to_publish and self.connected:
-                    topic, payload, confirmation = self._to_publish.popleft()
-                    self._unconfirmed[connection.publish(topic, payload, qos=1).mid] = confirmation
+                if self.subscribed:
+                    self._publications.send_next(connection)
                 reading = self._reading and self._sink.has_room()
-                if messages := connection.exchange(reading, self._alarm, 0.25 if reading else 0.02):
+                messages = connection.exchange(reading, self._alarm, 0.25 if reading else 0.02)
+                self._publications.observe(messages, reading)
+                if messages:
                     self._sink.deliver(messages, partial(self._acknowledge, connection, acknowledgements(messages)))
                     if len(messages) < _FEW_MESSAGES and sum([len(it.payload) for it in messages]) < _FEW_BYTES:
                         time.sleep(_GATHER_SECONDS)  # Waking for each message costs several times its decoding.
         except OSError:
-            if self.connected:
+            if self.connected and not self._publications.awaits_acknowledgement:
                 self._note_end(time.monotonic() - began)
             raise
         connection.part()
@@ -181,33 +202,59 @@ class Subscriber:
         if earlier is not None and not flags.session_present:
             self.session.times_lost += 1
             log.error("The broker has no session %s: events sent while it was away are lost", self.session.client_id)
-        if stale := [topic for topic in earlier or () if topic not in self._filters]:
-            client.unsubscribe(stale)
+        if self._broker.version is MqttVersion.V5:
+            self._note_expiry(getattr(properties, "SessionExpiryInterval", SESSION_SECONDS))
+        for group in _in_groups([topic for topic in earlier or () if topic not in self._filters]):
+            client.unsubscribe(group)
         # Always, since a kept session may be one whose first connection ended before it had subscribed.
+        self._ungranted = {self._subscribe(client, group): group for group in _in_groups(self._filters)}
+
+    def _note_expiry(self, granted: int) -> None:
+        if granted < SESSION_SECONDS and granted != self.session_expiry_seconds:
+            log.warning(
+                "The broker grants a session expiry of %d s, not the %d s asked for: "
+                "events are lost if the twin is away for longer",
+                granted,
+                SESSION_SECONDS,
+            )
+        self.session_expiry_seconds = granted
+
+    def _subscribe(self, client: Client, filters: list[str]) -> int:
+        """Sends one SUBSCRIBE, and returns its packet id."""
         if self._broker.version is MqttVersion.V5:
             options = SubscribeOptions(qos=1, noLocal=True, retainHandling=SubscribeOptions.RETAIN_SEND_IF_NEW_SUB)
-            client.subscribe([(topic, options) for topic in self._filters])
+            _, packet_id = client.subscribe([(topic, options) for topic in filters])
         else:
-            client.subscribe([(topic, 1) for topic in self._filters])
+            _, packet_id = client.subscribe([(topic, 1) for topic in filters])
+        if packet_id is None:
+            raise ConnectionError("the broker closed the connection")
+        return packet_id
 
-    def _on_subscribe(self, _client: Client, _data: Any, _mid: int, reasons: list[ReasonCode], _props: Any) -> None:
-        for topic, reason in zip(self._filters, reasons, strict=False):
+    def _on_subscribe(self, _client: Client, _data: Any, mid: int, reasons: list[ReasonCode], _props: Any) -> None:
+        filters = self._ungranted.pop(mid, [])
+        for topic, reason in zip(filters, reasons, strict=False):
             if reason.is_failure:
                 raise RefusedError(f"it refused the subscription to {topic}: {str(reason).lower()}")
             if reason.value == 0:
                 log.error("The broker grants only QoS 0 on %s, so events can be lost", topic)
+        if len(reasons) != len(filters):
+            raise MalformedError(f"the broker answered {len(reasons)} of {len(filters)} topic filters")
+        if self._ungranted:
+            return
         self.session.filters = self._filters
         self.subscribed = self._has_subscribed = True
         log.info("Subscribed to %s at %s as %s", ", ".join(self._filters), self._broker, self.session.client_id)
-
-    def _on_publish(self, _client: Client, _data: Any, mid: int, reason: ReasonCode, _props: Any) -> None:
-        confirmation = self._unconfirmed.pop(mid)
-        if reason.is_failure:
-            confirmation.set_exception(RefusedError(str(reason).lower()))
-        else:
-            confirmation.set_result(None)
 
     def _on_disconnect(self, _client: Client, _data: Any, flags: DisconnectFlags, reason: ReasonCode, _: Any) -> None:
         if flags.is_disconnect_packet_from_server:
             self.protocol_errors += str(reason) in ("Protocol error", "Malformed packet")
             raise ConnectionError(f"it closed the connection: {str(reason).lower()}")
+
+
+def _in_groups(filters: list[str]) -> list[list[str]]:
+    return [filters[start : start + _FILTERS_PER_PACKET] for start in range(0, len(filters), _FILTERS_PER_PACKET)]
+
+
+def _cause_of(error: BaseException | None) -> str:
+    cause = getattr(error, "strerror", None) or str(error or "the twin is stopping")
+    return cause[:1].lower() + cause[1:]

@@ -11,6 +11,7 @@ from prometheus_client.registry import Collector
 from twin.schema.decisions import KINDS
 from twin.schema.reports import Repair, SiteReport, ZoneReport
 from twin_adapters.board import Health, ZoneHealth
+from twin_adapters.mqtt.publishing import PublishCause
 
 Zone = TypeVar("Zone")
 Value = float | None
@@ -33,6 +34,10 @@ _DAEMON: dict[str, tuple[str, Callable[[Health], Value]]] = {
         "Times the broker had forgotten the session.",
         # Stored counts are left out until they are loaded, or each restart would look like a rise from 0.
         lambda health: health.sessions_lost if health.zones else None,
+    ),
+    "twin_session_expiry_seconds": (
+        "How long the broker keeps events for a daemon that is away.",
+        lambda health: health.session_expiry_seconds,
     ),
     "twin_protocol_errors_total": ("MQTT protocol errors.", lambda health: health.protocol_errors),
     "twin_ingest_lag_seconds": ("Age of the oldest message not yet stored.", lambda health: health.ingest_lag_seconds),
@@ -95,6 +100,12 @@ class SiteCollector(Collector):
         yield self._family("twin_events_total", "Events by outcome.", ("zone", "outcome"), self._events())
         yield self._family("twin_decisions_total", "Decisions made.", ("zone", "kind"), self._decisions())
         yield self._family(
+            "twin_decisions_blocked",
+            "1 while the broker does not pass decisions on.",
+            ("zone", "cause"),
+            self._blocks(),
+        )
+        yield self._family(
             "twin_repairs_total", "What the mirror mended or dropped.", ("zone", "cause"), self._repairs()
         )
         yield self._family("twin_predicted_queue_length", "Median forecast.", ("zone", "minutes"), self._backlogs())
@@ -129,6 +140,11 @@ class SiteCollector(Collector):
         for name, zone in self.health.zones.items():
             for kind, count in (_NO_DECISIONS | zone.decisions).items():
                 yield (name, kind), count
+
+    def _blocks(self) -> Samples:
+        for name, zone in self.health.zones.items():
+            for cause in get_args(PublishCause):
+                yield (name, cause), zone.publish_problem is not None and zone.publish_problem.cause == cause
 
     def _repairs(self) -> Samples:
         for name, zone in self.state.zones.items():

@@ -45,9 +45,12 @@ def recall_decisions(connection: Connection, site: str, zone: str) -> list[Decis
     return [it for kind in kinds for it in latest_decisions(connection, site, [zone], _RECALLED_PER_KIND, kind)[::-1]]
 
 
-def unpublished(connection: Connection, site: str, names: Sequence[str], limit: int) -> list[tuple[int, str, str]]:
-    """The serial, zone and text of the oldest."""
+def unpublished(
+    connection: Connection, site: str, names: Sequence[str], limit: int, after: int = 0
+) -> list[tuple[int, str, str]]:
+    """The serial, zone and text of the oldest whose serial is above `after`."""
     waiting = (decisions.c.published == false()) & (decisions.c.site == site) & decisions.c.zone.in_(names)
+    waiting &= decisions.c.serial > after
     query = select(*decisions.c["serial", "zone", "body"]).where(waiting).order_by(decisions.c.serial).limit(limit)
     return [(serial, zone, body) for serial, zone, body in connection.execute(query)]
 

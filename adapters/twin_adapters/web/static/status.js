@@ -42,9 +42,12 @@ export function alarms(feed) {
   if (failure || !health) return null;
   if (health.standby) return alarm("idle", "This daemon is a standby.", "It shows its zones once it takes them over.");
   const { ready, problems, ingest_lag_seconds: lag, sessions_lost: lost } = health;
+  const blocked = Object.entries(health.zones).filter(([, zone]) => zone.publish_problem);
   return [
     !ready && alarm("bad", "The twin is not taking in events, so these figures are not live.", problems.join(" ")),
     ready && lag > LAG_SECONDS && alarm("warn", `The twin is ${duration(lag)} behind the floor.`, "It is working through a backlog."),
+    blocked.length > 0 &&
+      alarm("warn", `Decisions for ${blocked.map(([name]) => name).join(", ")} may not be reaching the floor.`, blocked[0][1].publish_problem.message),
     lost > 0 && alarm("idle", "Events may be missing.", `The broker has forgotten the twin's session ${plural(lost, "time")}.`),
   ];
 }
