@@ -1,0 +1,1 @@
+from tests.support.databases import postgres  # noqa: F401
