@@ -146,6 +146,7 @@ def health() -> Json:
         return graph(title, meaning, unit, {"{{zone}}": query})
 
     events = {"{{outcome}}": _rate("events_total", _ZONES, "outcome")}
+    blocked = f"sum({_each('decisions_blocked', _ZONES)})"
     mended = {
         "late events": _rate("late_events_total", _ZONES, "site"),
         "{{cause}}": _rate("repairs_total", _ZONES, "cause"),
@@ -160,6 +161,9 @@ def health() -> Json:
             owners("Broker", "Every daemon that owns zones is connected.", "broker_connected"),
             owners("Database", "Every daemon that owns zones can write.", "database_up"),
             stat("Standbys", "Daemons waiting to take over.", "short", f"sum(twin_standby{{{_SITE}}})"),
+        ],
+        [
+            stat("Decisions blocked", "Zones whose decisions the broker holds back.", "short", blocked, _NONE_IS_GOOD),
             lost("Sessions lost", "Each may have lost events.", "sessions_lost_total"),
             lost("Protocol errors", "MQTT errors in the period shown.", "protocol_errors_total"),
         ],

@@ -6,6 +6,8 @@ from typing import Any
 Json = dict[str, Any]
 Steps = Sequence[tuple[float | None, str]]
 
+_ONE_ZONE = "twin-zone"
+_DASHBOARDS = ("twin-site", _ONE_ZONE, "twin-health")
 _COLUMNS = 24
 _HEIGHTS = {"stat": 4, "timeseries": 8, "bargauge": 8}
 _SOURCE = {"type": "prometheus", "uid": "${datasource}"}
@@ -26,7 +28,7 @@ def graph(title: str, meaning: str, unit: str, queries: dict[str, str], stacked:
     }
     defaults = {"unit": unit, "min": 0, "color": {"mode": "palette-classic"}, "custom": custom}
     return _panel("timeseries", title, meaning, queries) | {
-        "fieldConfig": {"defaults": defaults, "overrides": [dashed]},
+        "fieldConfig": {"defaults": defaults | _series_links(queries), "overrides": [dashed]},
         "options": {
             "legend": {"showLegend": True, "displayMode": "list", "placement": "bottom", "calcs": []},
             "tooltip": {"mode": "multi", "sort": "desc"},
@@ -70,18 +72,39 @@ def dashboard(uid: str, title: str, variables: list[Json], rows: list[list[Json]
         "graphTooltip": 1,
         "refresh": "15s",
         "time": {"from": "now-1h", "to": "now"},
-        "links": [_SIBLINGS],
+        "links": [_link(target) for target in _DASHBOARDS if target != uid],
         "templating": {"list": [source, *variables]},
         "panels": panels,
     }
 
 
-_SIBLINGS = {"type": "dashboards", "tags": ["twin"], "title": "twin", "icon": "dashboard", "tooltip": ""} | {
-    "asDropdown": False,
-    "includeVars": True,
-    "keepTime": True,
-    "targetBlank": False,
-}
+def _link(target: str) -> Json:
+    """Grafana's `includeVars` would hand "All", or several zones, to the dashboard that shows one."""
+    one_zone = target == _ONE_ZONE
+    return {
+        "type": "link",
+        "title": f"twin: {target.removeprefix('twin-')}",
+        "url": _address(target, ["datasource", "site"]) if one_zone else f"/d/{target}",
+        "icon": "dashboard",
+        "tooltip": "",
+        "tags": [],
+        "asDropdown": False,
+        "includeVars": not one_zone,
+        "keepTime": True,
+        "targetBlank": False,
+    }
+
+
+def _series_links(queries: dict[str, str]) -> Json:
+    """Where each series is a zone, a click on it opens that zone."""
+    if not all("{{zone}}" in legend for legend in queries):
+        return {}
+    url = _address(_ONE_ZONE, ["datasource", "site"]) + "&var-zone=${__field.labels.zone}&${__url_time_range}"
+    return {"links": [{"title": "Open this zone", "url": url}]}
+
+
+def _address(uid: str, variables: list[str]) -> str:
+    return f"/d/{uid}?" + "&".join(f"${{{name}:queryparam}}" for name in variables)
 
 
 def _panel(kind: str, title: str, meaning: str, queries: dict[str, str]) -> Json:
@@ -104,6 +127,7 @@ def _latest(
 ) -> Json:
     thresholds = {"mode": "absolute", "steps": [{"value": value, "color": color} for value, color in steps]}
     defaults = {"unit": unit, "min": 0, "color": {"mode": "thresholds"}, "thresholds": thresholds}
+    defaults |= _series_links(queries)
     return _panel(kind, title, meaning, queries) | {
         "fieldConfig": {"defaults": defaults | ({"max": 1} if unit == "percentunit" else {}), "overrides": []},
         "options": options | {"reduceOptions": _LATEST},

@@ -112,6 +112,41 @@ def test_each_alert_says_what_to_do_and_fires_and_clears():
         assert rule["annotations"]["action"]
 
 
+def links_of(dashboard):
+    """Each link's target, and the variables that it takes along."""
+    own = [each["name"] for each in dashboard["templating"]["list"]]
+    by_uid = {each["uid"]: each for each in DASHBOARDS.values()}
+    in_panels = [link for panel in dashboard["panels"] for link in panel["fieldConfig"]["defaults"].get("links", [])]
+    for link in dashboard["links"] + in_panels:
+        url = link.get("url", "")
+        carried = own if link.get("includeVars") else re.findall(r"\$\{(\w+):queryparam}", url)
+        targets = by_uid if link.get("type") == "dashboards" else re.findall(r"^/d/([\w-]+)", url)
+        assert targets, link
+        yield from ((by_uid[uid], carried) for uid in targets)
+
+
+@pytest.mark.parametrize("name", DASHBOARDS)
+def test_a_link_carries_only_values_that_its_target_can_show(name):
+    source = DASHBOARDS[name]
+    offered = {each["name"]: each for each in source["templating"]["list"]}
+    reached = {source["uid"]}
+    for target, carried in links_of(source):
+        reached.add(target["uid"])
+        taken = {each["name"]: each for each in target["templating"]["list"]}
+        assert {"datasource", "site"} <= set(carried)
+        for variable in carried:
+            for ability in ("includeAll", "multi"):
+                assert taken[variable].get(ability) or not offered[variable].get(ability), (target["uid"], variable)
+    assert len(reached) == len(DASHBOARDS)
+
+
+def test_a_series_that_links_to_its_zone_has_that_label(prometheus):
+    linked = [panel for panel in PANELS if "links" in panel["fieldConfig"]["defaults"]]
+    queries = [target["expr"] for panel in linked for target in panel["targets"]]
+    assert queries
+    prometheus.wait_for_data(f"count by (zone) ({query}) unless on (zone) vector(0)" for query in queries)
+
+
 def test_the_dashboards_are_current_and_use_known_panels_and_units():
     assert {name: json.loads(text) for name, text in build.files().items()} == DASHBOARDS
     assert {panel["type"] for panel in PANELS} <= {"timeseries", "stat", "bargauge"}

@@ -1,6 +1,9 @@
+import re
+
 import pytest
 from fastapi.testclient import TestClient
 
+from tests.support.shared import ROOT
 from tests.web.boards import order_report, set_board
 from twin_adapters.web.app import create_app
 
@@ -23,6 +26,14 @@ def test_every_route_with_data_needs_the_token(client):
         response = client.request(method, path)
         assert response.status_code == (200 if path in ("/healthz", "/readyz") else 401), path
         assert "dc1" not in response.text
+
+
+def test_the_manual_names_exactly_the_routes_that_need_no_token(client):
+    manual = (ROOT / "docs/api.md").read_text()
+    exempt = re.findall(r"`(/[^`]*)`", re.search(r"to all but (.*?)\.\s", manual, re.DOTALL)[1])
+    routes = {*re.findall(r"^\| `(/[^`?]*)", manual, re.MULTILINE), "/openapi.json", "/static/{name}"}
+    statuses = {it: client.get(it.format(zone="line", order="o1", name="main.js")).status_code for it in routes}
+    assert {route: status for route, status in statuses.items() if status != 401} == dict.fromkeys(exempt, 200)
 
 
 @pytest.mark.parametrize(

@@ -2,11 +2,14 @@
 
 import json
 import re
+from itertools import islice
 
 import pytest
 
+from tests.daemon.test_decisions import LOPSIDED
 from tests.support.servers import Daemon, Mosquitto, program
 from tests.support.shared import ROOT
+from tests.support.streams import emulated, messages, write_site
 from twin_adapters.emulator.demo import demo_site
 from twin_adapters.emulator.emulation import Emulation
 
@@ -31,10 +34,10 @@ def twin():
     """The demo's floor, well into a surge at the packing benches that nobody has done anything about."""
     floor = Emulation(demo_site(), seed=1)
     with Mosquitto() as broker, Daemon("run", SITE, "--broker", broker.url) as daemon:
-        messages = [(f"warehouse/demo/{event.zone}/order", event.model_dump_json()) for event in floor.run(1_500)]
+        sent = [(f"warehouse/demo/{event.zone}/order", event.model_dump_json()) for event in floor.run(1_500)]
         marked = {"id": "marked", "time": floor.now, "type": "order.created", "order": MARKUP, "station": "bench-a"}
-        broker.publish([*messages, *(("warehouse/demo/packing/order", each) for each in (marked, MARKUP))])
-        daemon.wait_for_events(applied=len(messages) + 1, rejected=1)
+        broker.publish([*sent, *(("warehouse/demo/packing/order", each) for each in (marked, MARKUP))])
+        daemon.wait_for_events(applied=len(sent) + 1, rejected=1)
         daemon.wait(lambda: all(zone["backlog"] for zone in daemon.state()["zones"].values()), 240)
         yield daemon
 
@@ -140,4 +143,16 @@ def test_the_page_tells_of_a_cold_start_a_lost_broker_and_a_lost_daemon(page, tm
         expect(page.locator("#pulse")).to_contain_text("Disconnected")
         expect(page.get_by_role("alert")).to_contain_text("These figures are from")
         daemon.start()
+        expect(page.locator("#pulse")).to_contain_text("Live")
+
+
+def test_the_page_says_why_decisions_do_not_get_out(page, tmp_path):
+    rules = tmp_path / "acl"
+    rules.write_text("topic read warehouse/#\ntopic write warehouse/dc1/pack/order\n")
+    site = write_site(tmp_path, LOPSIDED)
+    with Mosquitto(f"acl_file {rules}") as broker, Daemon("run", site, "--broker", broker.url) as daemon:
+        broker.publish(messages(LOPSIDED, islice(emulated(LOPSIDED), 1_500), 1_500))
+        page.goto(daemon.url)
+        expect(page.get_by_role("alert")).to_contain_text("Decisions for pack may not be reaching the floor.")
+        expect(page.get_by_role("alert")).to_contain_text("warehouse/dc1/pack/decision: not authorized")
         expect(page.locator("#pulse")).to_contain_text("Live")
