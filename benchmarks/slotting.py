@@ -17,7 +17,7 @@ from time import thread_time
 import numpy as np
 
 from twin.config.kinds.milkrun import MilkrunConfig
-from twin.optimization.slotting.budget import Budget
+from twin.optimization.budget import Budget
 from twin.optimization.slotting.genetic import evolve
 from twin.optimization.slotting.problem import exact_cost, problem_of
 from twin.optimization.slotting.search import search
@@ -60,7 +60,10 @@ def timed(method, problem, seed, seconds, goal=0.0):
 
     began = thread_time()
     try:
-        cost = exact_cost(problem, method(problem, problem.given, seed, Budget(thread_time, seconds, report)))
+        cost = exact_cost(
+            problem,
+            method(problem, problem.given, seed, Budget(seconds, clock=thread_time, report=report, margin=False)),
+        )
     except _ReachedError:
         cost = goal
     return cost, thread_time() - began

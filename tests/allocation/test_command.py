@@ -11,7 +11,7 @@ import pytest
 from tests.allocation.floors import checked_cost
 from tests.support.command import twin, twin_in_process
 from tests.support.shared import ROOT, shared
-from twin_adapters.cli.allocate.progress import Watch
+from twin_adapters.cli.allocate.progress import SearchTimer
 
 FLOOR = json.loads((ROOT / "examples/floor.json").read_text())
 FEW = FLOOR | {"orders": FLOOR["orders"][:4]}
@@ -119,7 +119,7 @@ def test_bad_options_are_refused(allocate):
 
 
 def test_ctrl_c_uses_up_the_budget_and_a_second_one_interrupts():
-    with Watch() as watch:
+    with SearchTimer() as watch:
         budget = watch.start(3600, interruptible=True)
         assert budget.spent(0) < 1
         signal.raise_signal(signal.SIGINT)

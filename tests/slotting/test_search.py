@@ -12,13 +12,13 @@ from hypothesis import strategies as st
 from benchmarks.slotting import random_milkrun
 from tests.support.shared import shared
 from twin.config.kinds.milkrun import MilkrunConfig
-from twin.optimization.slotting.budget import Budget
+from twin.optimization.budget import Budget
 from twin.optimization.slotting.few_swaps import few_swaps
 from twin.optimization.slotting.genetic import cross_edges, cross_matched, evolve
 from twin.optimization.slotting.planning import best_slots
 from twin.optimization.slotting.problem import exact_cost, problem_of
 from twin.optimization.slotting.search import search
-from twin.optimization.slotting.sketch import rough_cost, sketch_of, swap_costs
+from twin.optimization.slotting.surrogate import rough_cost, surrogate_of, swap_costs
 from twin.zones.milkrun.steady import solve
 
 DISCIPLINES = ("exhaustive", "gated", "globally-gated")
@@ -76,7 +76,7 @@ def test_no_known_case_is_left_out():
 def test_the_genetic_algorithm_comes_close_to_every_known_optimum(number):
     case = known_case(number)
     problem = problem_of(MilkrunConfig(**case["zone"]), case["zone"]["discipline"])
-    cost = exact_cost(problem, evolve(problem, problem.given, 0, Budget(ticking(), 100)))
+    cost = exact_cost(problem, evolve(problem, problem.given, 0, Budget(100, clock=ticking(), margin=False)))
     assert cost == pytest.approx(case["best_order_seconds"], rel=0.005)
 
 
@@ -111,14 +111,14 @@ def test_a_result_is_a_rearrangement_that_is_priced_right_and_no_worse(config, m
 
 
 @given(milkruns(), st.data())
-def test_a_swap_priced_in_place_costs_what_a_fresh_sketch_does(config, data):
+def test_a_swap_priced_in_place_costs_what_a_fresh_surrogate_does(config, data):
     problem = problem_of(config, config.discipline)
     one, other = (data.draw(st.sampled_from(problem.movable.tolist())) for _ in range(2))
-    sketch, swapped = sketch_of(problem, problem.given, 10.0), problem.given.copy()
+    surrogate, swapped = surrogate_of(problem, problem.given, 10.0), problem.given.copy()
     swapped[[one, other]] = swapped[[other, one]]
-    cost = swap_costs(problem, sketch, np.array([one]), np.array([other]))[0]
-    assert cost == pytest.approx(rough_cost(problem, sketch_of(problem, swapped, 10.0)))
-    assert (sketch.slotting == problem.given).all()
+    cost = swap_costs(problem, surrogate, np.array([one]), np.array([other]))[0]
+    assert cost == pytest.approx(rough_cost(problem, surrogate_of(problem, swapped, 10.0)))
+    assert (surrogate.slotting == problem.given).all()
 
 
 def test_the_same_seed_gives_the_same_slots():
@@ -156,7 +156,9 @@ def test_products_stay_put_where_moving_them_gains_nothing():
 
 def test_the_default_beats_the_genetic_algorithm_on_32_stations():
     problem = problem_of(random_milkrun(32, 60, 0.6, "exhaustive", seed=3), "exhaustive")
-    ours, theirs = (method(problem, problem.given, 0, Budget(ticking(), 0.6)) for method in (search, evolve))
+    ours, theirs = (
+        method(problem, problem.given, 0, Budget(0.6, clock=ticking(), margin=False)) for method in (search, evolve)
+    )
     assert exact_cost(problem, ours) < exact_cost(problem, theirs) < exact_cost(problem, problem.given)
 
 

@@ -1,8 +1,11 @@
 """Bounds on a workstation's mean flow time with a full backlog, in closed form.
 
+The bounds are those of "Stochastic bounds for order flow times in warehouses with remotely located order-picking
+workstations", which is "the paper" below.
+
 An order's flow time is the time that it waits for its turn, then its picks, its closing, and the picker's waits for
-its totes. Those waits depend only on how many totes came before its turn. So each bound is a guess at the time before
-the turn, held as its Laplace transform, from which an FFT reads the chances of 0, 1, 2, … Poisson arrivals.
+its totes. Those waits depend only on how many totes came before its turn. So each bound is a model of the time before
+the turn, held as its Laplace transform, from which an FFT reads the distribution of the Poisson arrivals.
 """
 
 from typing import NamedTuple
@@ -19,8 +22,12 @@ _POINTS_PER_COUNT = 4
 _ALIASING = 1e-13
 
 
-class Line(NamedTuple):
-    """One station. `size_shares[n]` is the share of orders with n + 1 lines."""
+class PickLine(NamedTuple):
+    """One workstation: a picker, and a line that holds up to `capacity` released orders.
+
+    `size_shares[n]` is the share of orders with n + 1 lines, and `tote_rate` the totes a second for
+    each released order.
+    """
 
     capacity: int
     size_shares: tuple[float, ...]
@@ -46,32 +53,35 @@ class Line(NamedTuple):
         return max(self.capacity - 2, 0) * least
 
 
-def lower_bound(line: Line) -> float:
-    """As if the picker never waited for the totes of the orders ahead. The work is O(sizes²)."""
+def lower_bound(line: PickLine) -> float:
+    """The mean flow time if the picker never waited for the totes of the orders ahead. Takes O(sizes²)."""
     before_turn = _work_transform(line, _points(line)) ** (line.capacity - 1)
-    return line.capacity * line.work + _mean_idle(line, _arrival_chances(before_turn))
+    return line.capacity * line.work + _mean_idle(line, _arrival_counts(before_turn))
 
 
-def upper_bound(line: Line, head_start: float = 0.0) -> float:
-    """As if each order ahead had only one order's work, and `head_start`, to gather its totes. Takes O(sizes³)."""
+def upper_bound(line: PickLine, head_start: float = 0.0) -> float:
+    """The mean flow time if each order ahead had only one order's work, and `head_start`, to gather its totes.
+
+    It takes O(sizes³).
+    """
     s = _points(line)
     work = _work_transform(line, s)
-    gathered = _arrival_chances(work * np.exp(-s * head_start))
+    gathered = _arrival_counts(work * np.exp(-s * head_start))
     closing = _gamma_transform(line.closing_mean, line.closing_scv, s)
     turn = work - closing * s / (line.tote_rate + s) * _idle_transform(line, gathered, s)
     ahead = (line.capacity - 1) * (line.work + _mean_idle(line, gathered))
-    return ahead + line.work + _mean_idle(line, _arrival_chances(turn ** (line.capacity - 1)))
+    return ahead + line.work + _mean_idle(line, _arrival_counts(turn ** (line.capacity - 1)))
 
 
-def _points(line: Line) -> Complexes:
+def _points(line: PickLine) -> Complexes:
     """Where a transform is the generating function of tote arrivals, on half a circle inside the unit one."""
     count = _POINTS_PER_COUNT * len(line.size_shares)
     z: Complexes = _ALIASING ** (1 / count) * np.exp(-2j * np.pi * np.arange(count // 2 + 1) / count)
     return line.tote_rate * (1 - z)
 
 
-def _arrival_chances(transform: Complexes) -> Floats:
-    """The chances of fewer arrivals than the largest order has lines, from a transform at `_points`."""
+def _arrival_counts(transform: Complexes) -> Floats:
+    """The probabilities of fewer arrivals than the largest order has lines, from a transform at `_points`."""
     count = 2 * (len(transform) - 1)
     arrivals = np.arange(count // _POINTS_PER_COUNT)
     return np.clip(np.fft.irfft(transform)[arrivals] / _ALIASING ** (arrivals / count), 0, 1)
@@ -81,20 +91,21 @@ def _gamma_transform(mean: float, scv: float, s: Complexes) -> Complexes:
     return np.exp(-s * mean if scv <= LEAST_SCV else -np.log(1 + s * mean * scv) / scv)
 
 
-def _work_transform(line: Line, s: Complexes) -> Complexes:
+def _work_transform(line: PickLine, s: Complexes) -> Complexes:
     picks = np.polynomial.polynomial.polyval(_gamma_transform(line.pick_mean, line.pick_scv, s), (0, *line.size_shares))
     return np.asarray(picks * _gamma_transform(line.closing_mean, line.closing_scv, s))
 
 
-def _mean_idle(line: Line, gathered: Floats) -> float:
+def _mean_idle(line: PickLine, gathered: Floats) -> float:
     return float(_idle_transform(line, gathered, np.zeros(1, np.complex128))[0].real) / line.tote_rate
 
 
-def _idle_transform(line: Line, gathered: Floats, s: Complexes) -> Complexes:
+def _idle_transform(line: PickLine, gathered: Floats, s: Complexes) -> Complexes:
     """The double sum of the paper's (13). At s = 0 it is how often the picker runs out of an order's totes.
 
-    `gathered[k]` is the chance of k totes at the start of the turn. `during[:, j, i]` is that of i more within j picks,
-    and (j − i) / j is the ballot theorem's chance that the picker then has none.
+    `gathered[k]` is the probability of k totes at the start of the turn, and `during[:, j, i]` that
+    of i more within j picks. By the ballot theorem, the picker then has none with probability (j −
+    i) / j.
     """
     sizes, rate, scv = len(gathered), line.tote_rate, line.pick_scv * (line.pick_scv > LEAST_SCV)
     j, i = np.ogrid[:sizes, :sizes]

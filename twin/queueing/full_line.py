@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from twin.queueing import flow_bounds
-from twin.queueing.flow_bounds import Line
+from twin.queueing.flow_bounds import PickLine
 from twin.queueing.sampling import LEAST_SCV, seeded
 from twin.util.compiled import Floats, Ints, compiled
 
@@ -16,10 +16,12 @@ NEGLIGIBLE_GAIN = 0.05
 
 _FEWEST_ORDERS = 8
 _LONGEST_EXACT_LOWER = 400
-"""Beyond so many lines, the chance of no arrival in an order's picks underflows where it still matters."""
+"""Beyond so many lines, the probability of no arrival in an order's picks underflows where it still matters."""
 
 
 class FullLine(NamedTuple):
+    """A workstation's mean flow time with a full backlog, its bounds and its quantiles, in seconds."""
+
     flow: float
     lower: float
     upper: float
@@ -30,7 +32,7 @@ class FullLine(NamedTuple):
 
 
 class _Sample(NamedTuple):
-    """Order n has the picks `start[n]:start[n + 1]`. Tote gaps are for a rate of 1."""
+    """The drawn orders of one run. Order n has the picks `start[n]:start[n + 1]`. Tote gaps are for a rate of 1."""
 
     start: Ints
     tote_gap: Floats
@@ -41,15 +43,17 @@ class _Sample(NamedTuple):
 
 
 @lru_cache(maxsize=64)
-def solve(line: Line, picks: int) -> FullLine:
-    """From a run of about `picks` picks. The bounds' means are exact unless that would cost more than the run.
+def solve(line: PickLine, picks: int) -> FullLine:
+    """Simulate about `picks` picks. The bounds' means are exact unless that would cost more than the run.
 
-    The bounding systems are run on the same orders, so every sampled flow time lies between its bounds, and the run
-    only has to measure how far the flow time is above the lower one.
+    The bounding systems are run on the same orders (common random numbers), so every sampled flow
+    time lies between its bounds, and the run only has to measure how far the flow time is above the
+    lower one.
     """
     sample, ahead, sizes = _draw(line, picks), line.capacity - 1, len(line.size_shares)
     picking = np.add.reduceat(sample.pick, sample.start[:-1])[sample.sequence]
-    closing, alone = sample.closing[sample.sequence], _time_alone(sample, line.tote_rate)[sample.sequence]
+    closing = sample.closing[sample.sequence]
+    alone = _time_alone(sample, line.tote_rate)[sample.sequence]
     work, settled = picking + closing, slice(3 * line.capacity, None)
 
     def flows(turns: Floats) -> Floats:
@@ -88,19 +92,18 @@ def _window_work(work: Floats, capacity: int) -> Floats:
     return elapsed[3 * capacity :] - elapsed[2 * capacity : -capacity]
 
 
-def _draw(line: Line, picks: int) -> _Sample:
-    """Sizes are stratified and times are scaled to their true means, which takes most of the noise out."""
+def _draw(line: PickLine, picks: int) -> _Sample:
+    """Draw the orders of a run. Sizes are stratified and times are scaled to their true means, which takes most of the
+    noise out.
+    """
     random, orders = seeded(), max(round(picks / line.mean_size), _FEWEST_ORDERS)
     sizes = random.permutation(np.searchsorted(np.cumsum(line.size_shares), (np.arange(orders) + 0.5) / orders) + 1)
     start = np.concatenate(([0], sizes.cumsum()))
     sequence = np.arange(orders) if orders >= 6 * line.capacity else random.integers(orders, size=6 * line.capacity)
-    return _Sample(
-        start,
-        _times(seeded(1), 1.0, 1.0, start[-1]),
-        _times(seeded(2), line.pick_mean, line.pick_scv, start[-1]),
-        _times(seeded(3), line.closing_mean, line.closing_scv, orders),
-        sequence,
-    )
+    tote_gap = _times(seeded(1), 1.0, 1.0, start[-1])
+    pick = _times(seeded(2), line.pick_mean, line.pick_scv, start[-1])
+    closing = _times(seeded(3), line.closing_mean, line.closing_scv, orders)
+    return _Sample(start, tote_gap, pick, closing, sequence)
 
 
 def _times(random: np.random.Generator, mean: float, scv: float, count: int) -> Floats:
@@ -110,7 +113,7 @@ def _times(random: np.random.Generator, mean: float, scv: float, count: int) -> 
     return times * float(mean / times.mean())
 
 
-def _enough_tote_rate(line: Line, sample: _Sample) -> float:
+def _enough_tote_rate(line: PickLine, sample: _Sample) -> float:
     """The rate at which instant totes would put only `NEGLIGIBLE_GAIN` more through.
 
     Idle time is convex and piecewise linear in the mean tote gap, so secants from above close in within a few steps.

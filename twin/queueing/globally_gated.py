@@ -1,11 +1,11 @@
-"""Mean waits and order times when each cycle serves what was waiting at its start."""
+"""Mean waits and order times under globally gated service: each cycle serves what was waiting at its start."""
 
-from twin.queueing.route import Orders, Route, Workspace
+from twin.queueing.route import CyclicRoute, Orders, Workspace
 from twin.util.compiled import kernel
 
 
 @kernel
-def lone_waits(route: Route, load: float, cycle: float, space: Workspace) -> float:
+def lone_waits(route: CyclicRoute, load: float, cycle: float, space: Workspace) -> float:
     """Fill `wait` for a pick that is its order's only one; return the time to the depot of an order with no work."""
     stations, pick = len(space.load), route.pick_mean
     noise = 0.0
@@ -23,7 +23,7 @@ def lone_waits(route: Route, load: float, cycle: float, space: Workspace) -> flo
 
 
 @kernel
-def order_time(route: Route, orders: Orders, load: float, to_depot: float, space: Workspace) -> float:
+def order_time(route: CyclicRoute, orders: Orders, load: float, to_depot: float, space: Workspace) -> float:
     """The orders' times, weighted by their rates. Follows `lone_waits`."""
     total = load
     for basket in range(len(orders.rate)):
@@ -33,7 +33,7 @@ def order_time(route: Route, orders: Orders, load: float, to_depot: float, space
 
 
 @kernel
-def station_waits(route: Route, space: Workspace) -> None:
+def station_waits(route: CyclicRoute, space: Workspace) -> None:
     """Add to `wait` the earlier picks of the same order. Follows `lone_waits`."""
     for k in range(len(space.load)):
         if space.arrival_rate[k] > 0:

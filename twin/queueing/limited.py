@@ -1,4 +1,4 @@
-"""A robot that makes a limited number of picks at each visit: exact capacity and cycle, simulated waits."""
+"""A k-limited polling system, with at most k picks at a visit: exact capacity and cycle, simulated waits."""
 
 from typing import NamedTuple
 
@@ -15,7 +15,9 @@ _STANDARD_ERROR = 0.005
 _FEWEST_PICKS = 100
 
 
-class Waits(NamedTuple):
+class LimitedWaits(NamedTuple):
+    """Each station's mean wait and the mean order time, `extrapolated` if they were not simulated as they are."""
+
     wait: Floats
     order_seconds: float | None
     extrapolated: bool
@@ -52,13 +54,12 @@ def overloaded_visit_rate(route: LimitedRoute, arrival_rate: Floats) -> float:
     ascending = np.argsort(arrival_rate)
     rate, extra = arrival_rate[ascending], extra_time(route)[ascending]
     # The time that a given visit rate takes up is linear between those at which one more station keeps up.
-    taken = (
-        rate * route.switch_mean.sum() / route.limit + np.cumsum(rate * extra) + rate * (extra.sum() - extra.cumsum())
-    )
+    travel = rate * route.switch_mean.sum() / route.limit
+    taken = travel + np.cumsum(rate * extra) + rate * (extra.sum() - extra.cumsum())
     return float(np.interp(spare_share(route), np.append(0, taken), np.append(0, rate / route.limit)))
 
 
-def simulate(route: LimitedRoute, orders: Orders) -> Waits:
+def simulate(route: LimitedRoute, orders: Orders) -> LimitedWaits:
     """The waits of a stable zone whose orders' items are stations."""
     arrival_rate = arrival_rates(orders, len(route.pick_mean))
     full = saturation(route, arrival_rate)
@@ -70,13 +71,13 @@ def simulate(route: LimitedRoute, orders: Orders) -> Waits:
     wait[unsampled] = _rough_waits(route, arrival_rate, full)[unsampled]
     extrapolated = scale < 1 or bool(unsampled.any())
     if not arrival_rate.any():
-        return Waits(wait, None, extrapolated)
+        return LimitedWaits(wait, None, extrapolated)
     pick_share = arrival_rate / arrival_rate.sum()
     pick_seconds = float(pick_share @ (wait + route.pick_mean))
     simulated_pick_seconds = float(pick_share @ (means[:-1] + route.pick_mean))
     if _single_picks(orders) or not (means[-1] > 0 and simulated_pick_seconds > 0):
-        return Waits(wait, pick_seconds, extrapolated)
-    return Waits(wait, float(means[-1]) * pick_seconds / simulated_pick_seconds, extrapolated)
+        return LimitedWaits(wait, pick_seconds, extrapolated)
+    return LimitedWaits(wait, float(means[-1]) * pick_seconds / simulated_pick_seconds, extrapolated)
 
 
 def _single_picks(orders: Orders) -> bool:
@@ -89,7 +90,7 @@ def _run_to_precision(route: LimitedRoute, orders: Orders, arrival_rate: Floats,
 
     def measure(steps: int) -> tuple[Floats, float]:
         probed = _single_picks(orders) | (pick_share * steps / 10 < _FEWEST_PICKS)
-        batches = run(seeded(), route, orders, arrival_rate, extra_time(route), probed.astype(np.int64), steps)
+        batches = run(seeded(), route, orders, arrival_rate, probed.astype(np.int64), steps)
         batches[:, -1, 2:] = batches[:, fullest, 2:]
         means, errors = controlled_means(batches.transpose(1, 0, 2))
         return means, float(errors[:-1].max())

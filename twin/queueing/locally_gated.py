@@ -5,12 +5,12 @@ p. Its time is linear in the work that it finds, so it is enough to carry each p
 weighted by the phase's share of the time.
 """
 
-from twin.queueing.route import EXHAUSTIVE, Orders, Route, Workspace
+from twin.queueing.route import EXHAUSTIVE, CyclicRoute, Orders, Workspace
 from twin.util.compiled import Floats, kernel
 
 
 @kernel
-def _found_in_phase(route: Route, cycle: float, space: Workspace, p: int, work: Floats) -> tuple[float, float]:
+def _found_in_phase(route: CyclicRoute, cycle: float, space: Workspace, p: int, work: Floats) -> tuple[float, float]:
     """Fill in the work found at each station; return the phase's share and the time until p + 1 is being served."""
     load, cut_off = space.load, space.cut_off
     stations = len(load)
@@ -33,7 +33,7 @@ def _found_in_phase(route: Route, cycle: float, space: Workspace, p: int, work: 
 
 
 @kernel
-def tabulate_waits(route: Route, cycle: float, space: Workspace) -> None:
+def tabulate_waits(route: CyclicRoute, cycle: float, space: Workspace) -> None:
     """Fill `table[p, k]` with the wait at k of a lone pick, summed over the phases up to p."""
     load, table, work = space.load, space.table, space.scratch[0]
     stations = len(load)
@@ -47,7 +47,7 @@ def tabulate_waits(route: Route, cycle: float, space: Workspace) -> None:
 
 
 @kernel
-def _fill_growth(route: Route, space: Workspace, growth: Floats, delay: Floats) -> None:
+def _fill_growth(route: CyclicRoute, space: Workspace, growth: Floats, delay: Floats) -> None:
     """A delay on reaching station j has grown by `growth[k] / growth[j]` on reaching k, since more picks get in.
 
     `delay[j]` is what one pick at j causes, on that scale.
@@ -59,7 +59,7 @@ def _fill_growth(route: Route, space: Workspace, growth: Floats, delay: Floats) 
 
 
 @kernel
-def station_waits(route: Route, space: Workspace) -> None:
+def station_waits(route: CyclicRoute, space: Workspace) -> None:
     """Fill `wait`: a lone pick's, plus the delay from its own order's earlier picks. Follows `tabulate_waits`."""
     stations, cut_off = len(space.load), space.cut_off
     growth, delay = space.scratch[1], space.scratch[2]
@@ -76,7 +76,7 @@ def station_waits(route: Route, space: Workspace) -> None:
 
 
 @kernel
-def time_to_last_pick(route: Route, orders: Orders, space: Workspace) -> float:
+def time_to_last_pick(route: CyclicRoute, orders: Orders, space: Workspace) -> float:
     """The orders' times until their last pick ends, weighted by their rates. Follows `tabulate_waits`."""
     station, picks, table, cut_off = space.stop_station, space.stop_picks, space.table, space.cut_off
     stations = len(cut_off)
@@ -104,11 +104,14 @@ def time_to_last_pick(route: Route, orders: Orders, space: Workspace) -> float:
 
 
 @kernel
-def time_to_depot(route: Route, orders: Orders, cycle: float, space: Workspace) -> float:
+def time_to_depot(route: CyclicRoute, orders: Orders, cycle: float, space: Workspace) -> float:
     """The orders' times until the depot is passed with all their picks, weighted by their rates."""
     station, cut_off = space.stop_station, space.cut_off
     stations = len(cut_off)
-    work, same_lap, next_lap, starting_at = space.scratch[0], space.scratch[1], space.scratch[2], space.scratch[3]
+    work = space.scratch[0]
+    same_lap = space.scratch[1]
+    next_lap = space.scratch[2]
+    starting_at = space.scratch[3]
     _delay_at_depot(route, space, same_lap, next_lap)
     starting_at.fill(0.0)
     total = rate = 0.0
@@ -131,7 +134,7 @@ def time_to_depot(route: Route, orders: Orders, cycle: float, space: Workspace) 
 
 
 @kernel
-def _finish_lap(route: Route, space: Workspace, first: int, share: float, time: float, work: Floats) -> float:
+def _finish_lap(route: CyclicRoute, space: Workspace, first: int, share: float, time: float, work: Floats) -> float:
     """The time of reaching the depot from station `first`. The work at k is `work[k] + load[k] * time` throughout."""
     load, exhaustive = space.load, route.discipline == EXHAUSTIVE
     for k in range(first, len(load)):
@@ -142,7 +145,7 @@ def _finish_lap(route: Route, space: Workspace, first: int, share: float, time: 
 
 
 @kernel
-def _delay_at_depot(route: Route, space: Workspace, same_lap: Floats, next_lap: Floats) -> None:
+def _delay_at_depot(route: CyclicRoute, space: Workspace, same_lap: Floats, next_lap: Floats) -> None:
     """By how much a second of work at each station delays the end of its own lap, and of the next."""
     load, exhaustive = space.load, route.discipline == EXHAUSTIVE
     per_second = 1.0

@@ -13,15 +13,16 @@ def is_exact(scv: float, servers: int) -> bool:
 
 
 def mean_wait(arrival_rate: float, mean: float, scv: float, servers: int) -> float:
-    """Infinite in overload.
+    """The mean wait, which is infinite in overload.
 
-    Exact for one server and for constant or exponential times. Otherwise the two exact waits are combined with the
-    one weight that is right in both light and heavy traffic.
+    It is exact for one server (Pollaczek-Khinchine) and for constant or exponential times.
+    Otherwise those two exact waits are combined with the one weight that is right in both light and
+    heavy traffic.
     """
     offered = arrival_rate * mean
     if offered >= servers:
         return math.inf
-    exponential = _chance_of_waiting(offered, servers) * mean / (servers - offered)
+    exponential = _erlang_c(offered, servers) * mean / (servers - offered)
     if servers == 1 or scv == 1 or exponential == 0:
         return exponential * (1 + scv) / 2
     constant_ratio = _constant_queue_length(offered, servers) / arrival_rate / exponential
@@ -33,8 +34,8 @@ def mean_wait(arrival_rate: float, mean: float, scv: float, servers: int) -> flo
     return exponential * (1 + scv) / (2 * weight + (1 - weight) / constant_ratio)
 
 
-def _chance_of_waiting(offered: float, servers: int) -> float:
-    """Erlang's delay formula."""
+def _erlang_c(offered: float, servers: int) -> float:
+    """The probability of waiting in an M/M/c queue, by the Erlang B recursion."""
     blocked = 1.0
     for count in range(1, servers + 1):
         blocked = offered * blocked / (count + offered * blocked)
@@ -42,7 +43,7 @@ def _chance_of_waiting(offered: float, servers: int) -> float:
 
 
 def _constant_queue_length(offered: float, servers: int) -> float:
-    """From the roots of z^c = exp(offered (z − 1)) inside the unit circle."""
+    """The mean M/D/c queue, by Crommelin's formula: from the roots of z^c = exp(offered (z − 1)) in the unit circle."""
     load = offered / servers
     turns = np.exp(2j * np.pi * np.arange(1, servers) / servers)
     roots = -special.lambertw(-load * math.exp(-load) * turns, tol=1e-14) / load

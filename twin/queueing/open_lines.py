@@ -5,17 +5,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from twin.queueing.flow_bounds import Line
+from twin.queueing.flow_bounds import PickLine
 from twin.queueing.sampling import BATCHES, HEAVIEST_SIMULATED, controlled_means, draw_index, draw_time, seeded
-from twin.util.compiled import Floats, compiled
+from twin.util.compiled import Floats, Ints, compiled, kernel
 
 _LIGHTEST_SIMULATED = 1e-4
 _COLUMNS = 12
 _ORDERS, _PICKS, _WAITED, _QUEUED = range(4)
 
 
-class Waits(NamedTuple):
-    """`wait` and `order_share` are per station."""
+class LineWaits(NamedTuple):
+    """The outcome of a run. `wait` and `order_share` are per station.
+
+    It is `extrapolated` if the load was too heavy to simulate as it is.
+    """
 
     wait: Floats
     order_share: Floats
@@ -23,17 +26,27 @@ class Waits(NamedTuple):
     extrapolated: bool
 
 
-def simulate(lines: Sequence[Line], order_rate: float, max_throughput: float, picks: int) -> Waits:
-    """The lines must have the same capacity and order sizes. With no demand, the waits are those of a lone order."""
+class _OrderSource(NamedTuple):
+    """The Poisson orders of a run, which is cut into `batches` of `batch_orders` each."""
+
+    cumulative_sizes: Floats
+    mean_size: float
+    mean_gap: float
+    batches: int
+    batch_orders: int
+
+
+def simulate(lines: Sequence[PickLine], order_rate: float, max_throughput: float, picks: int) -> LineWaits:
+    """The waits at lines of the same capacity and order sizes. With no demand, they are those of a lone order."""
     load, first = order_rate / max_throughput, lines[0]
     simulated = min(max(load, _LIGHTEST_SIMULATED), HEAVIEST_SIMULATED)
     # Choosing among the stations costs about as much as a pick for every twenty of them.
     orders = max(round(picks / (first.mean_size + len(lines) / 20)), 8)
     count = min(BATCHES, orders)
     figures = np.array([line[2:] for line in lines])
-    batches, totals = np.zeros((2, count, _COLUMNS)), np.zeros((4, len(lines)))
-    gap, sizes = 1 / (simulated * max_throughput), np.cumsum(first.size_shares)
-    _run(seeded(), figures, first.capacity, sizes, first.mean_size, gap, orders // count, batches, totals)
+    gap = 1 / (simulated * max_throughput)
+    stream = _OrderSource(np.cumsum(first.size_shares), first.mean_size, gap, count, orders // count)
+    batches, totals = _run(seeded(), figures, first.capacity, stream)
     wait, order_seconds = controlled_means(batches)[0]
     plain_wait = totals[_WAITED].sum() / totals[_PICKS].sum()
     by_station = np.where(totals[_PICKS] > 0, totals[_WAITED] / np.maximum(totals[_PICKS], 1), plain_wait)
@@ -42,46 +55,51 @@ def simulate(lines: Sequence[Line], order_rate: float, max_throughput: float, pi
     if load > simulated:
         queued = totals[_QUEUED].sum() / totals[_ORDERS].sum() + wait - plain_wait
         beyond = max(queued, 0.0) * (load / (1 - load) * (1 - simulated) / simulated - 1)
-    return Waits(by_station + beyond, totals[_ORDERS] / totals[_ORDERS].sum(), order_seconds + beyond, load > simulated)
+    return LineWaits(
+        by_station + beyond, totals[_ORDERS] / totals[_ORDERS].sum(), order_seconds + beyond, load > simulated
+    )
+
+
+@kernel
+def _release(ends: Floats, released: Ints, finished: Ints, earliest: float) -> tuple[float, int]:
+    """When the next order is released, which is once a line has room, and to which: the one with the fewest orders.
+
+    `ends[i]` is a ring of the times at which the orders last released to line i end.
+    """
+    stations, capacity = ends.shape
+    room_at = np.inf
+    for i in range(stations):
+        room_at = min(room_at, ends[i, released[i] % capacity])
+    release, here = max(earliest, room_at), 0
+    for i in range(stations):
+        while finished[i] < released[i] and ends[i, finished[i] % capacity] <= release:
+            finished[i] += 1
+        if released[i] - finished[i] < released[here] - finished[here]:
+            here = i
+    return release, here
 
 
 @compiled
-def _run(
-    random: np.random.Generator,
-    figures: Floats,
-    capacity: int,
-    cumulative_sizes: Floats,
-    mean_size: float,
-    mean_gap: float,
-    batch_orders: int,
-    batches: Floats,
-    totals: Floats,
-) -> None:
-    """Fill `batches` for `controlled_means`, with picks' waits and orders' times, and each station's `totals`.
+def _run(random: np.random.Generator, figures: Floats, capacity: int, source: _OrderSource) -> tuple[Floats, Floats]:
+    """Batches for `controlled_means`, of the picks' waits and the orders' times, and each station's totals.
 
-    The oldest order goes to the line with the fewest orders, as soon as one has room. The controls are each order's
-    surprises, alone and times the work that was waiting before it, and the changes in that work.
+    A row of `figures` holds a line's fields from `tote_rate` on. The control variates are each
+    order's deviations from the means, alone and times the work that was waiting before it, and the
+    changes in that work.
     """
     stations = len(figures)
+    cumulative_sizes, mean_size, mean_gap, batch_count, batch_orders = source
+    batches, totals = np.zeros((2, batch_count, _COLUMNS)), np.zeros((4, stations))
     ends = np.zeros((stations, capacity))
-    released, finished = np.zeros(stations, np.int64), np.zeros(stations, np.int64)
+    released, finished = np.zeros((2, stations), np.int64)
     free_at = np.zeros(stations)
     created = release = found = 0.0
-    for batch in range(batches.shape[1]):
+    for batch in range(batch_count):
         sums = batches[0, batch]
         for _ in range(batch_orders):
             gap = random.standard_exponential()
             created += gap * mean_gap
-            room_at = np.inf
-            for i in range(stations):
-                room_at = min(room_at, ends[i, released[i] % capacity])
-            release = max(created, release, room_at)
-            here = 0
-            for i in range(stations):
-                while finished[i] < released[i] and ends[i, finished[i] % capacity] <= release:
-                    finished[i] += 1
-                if released[i] - finished[i] < released[here] - finished[here]:
-                    here = i
+            release, here = _release(ends, released, finished, max(created, release))
             size = draw_index(random, cumulative_sizes) + 1
             tote_rate, pick_mean, closing_mean = figures[here, 0], figures[here, 1], figures[here, 3]
             now = max(free_at[here], release)
@@ -118,3 +136,4 @@ def _run(
             found = left
         for column in range(2, _COLUMNS):
             batches[1, batch, column] = sums[column]
+    return batches, totals

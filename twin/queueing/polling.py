@@ -1,9 +1,13 @@
-"""Exact mean waits and order times of one robot that cycles over stations, with orders as batch arrivals."""
+"""Exact mean waits and order times of a cyclic polling system with batch Poisson arrivals.
+
+The server is one robot or picker, the queues are its stations, and a batch is an order. The milkrun
+is the model of "Optimizing product allocation in a polling-based milkrun picking system".
+"""
 
 import math
 
 from twin.queueing import globally_gated, locally_gated
-from twin.queueing.route import GLOBALLY_GATED, Orders, Route, Workspace, tally
+from twin.queueing.route import GLOBALLY_GATED, CyclicRoute, Orders, Workspace, count_demand
 from twin.queueing.visit_moments import lay_out_cycle, visit_covariances
 from twin.util.compiled import Ints, compiled
 
@@ -12,7 +16,7 @@ EXACT = 1e-12
 
 @compiled
 def evaluate(
-    route: Route, orders: Orders, station_of: Ints, space: Workspace, tolerance: float, with_waits: bool
+    route: CyclicRoute, orders: Orders, station_of: Ints, space: Workspace, tolerance: float, with_waits: bool
 ) -> float:
     """The mean order time with item i slotted at `station_of[i]`: infinite in overload, and 0 with no orders.
 
@@ -20,7 +24,7 @@ def evaluate(
     `tolerance` is relative; a search can save time with one looser than `EXACT`. Nothing is allocated, and the work is
     O(stations²) plus the square of each basket's stops.
     """
-    load = tally(route, orders, station_of, space)
+    load = count_demand(route, orders, station_of, space)
     if load >= 1:
         return math.inf
     cycle = lay_out_cycle(route, load, space)

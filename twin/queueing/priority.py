@@ -1,4 +1,7 @@
-"""Closed forms for a sorter that makes one ordinary pick at a visit and then empties its priority station."""
+"""Closed forms for a sorter that makes one ordinary pick at a visit and then empties its priority station.
+
+The model is that of "A Polling-Based Dynamic Order-Picking System considering Priority Orders".
+"""
 
 import numpy as np
 

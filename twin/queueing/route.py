@@ -4,13 +4,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from twin.util.compiled import Floats, Ints, compiled, kernel
+from twin.util.compiled import Floats, Ints, kernel
 
 GATED, EXHAUSTIVE, GLOBALLY_GATED = range(3)
 
 
-class Route(NamedTuple):
-    """Times per station, in the order visited. With `to_depot`, an order is done when the last switch ends."""
+class CyclicRoute(NamedTuple):
+    """A polling system's discipline and times.
+
+    Times per station, in the order visited. With `to_depot`, an order is done when the last switch
+    ends.
+    """
 
     discipline: int
     to_depot: bool
@@ -21,7 +25,9 @@ class Route(NamedTuple):
 
 
 class Orders(NamedTuple):
-    """Basket b arrives `rate[b]` times a second and has one pick of each of `items[start[b]:start[b + 1]]`."""
+    """The demand, as kinds of basket. Basket b arrives `rate[b]` times a second and has one pick of each of
+    `items[start[b]:start[b + 1]]`.
+    """
 
     rate: Floats
     start: Ints
@@ -29,7 +35,7 @@ class Orders(NamedTuple):
 
 
 class Workspace(NamedTuple):
-    """Room for one evaluation, to be reused by the next; each thread needs its own."""
+    """The arrays that one evaluation fills in, to be reused by the next; each thread needs its own."""
 
     arrival_rate: Floats
     load: Floats
@@ -51,30 +57,26 @@ class Workspace(NamedTuple):
     wait: Floats
 
 
-@compiled
 def new_workspace(stations: int, orders: Orders) -> Workspace:
     lines = len(orders.items)
+    by_station = ("arrival_rate", "load", "switch_share", "cut_off", "stretch", "wait")
     return Workspace(
-        np.zeros(stations),
-        np.zeros(stations),
-        np.zeros((stations, stations)),
-        np.zeros(len(orders.start), np.int64),
-        np.zeros(lines, np.int64),
-        np.zeros(lines),
-        np.zeros(stations),
-        np.zeros(stations),
-        np.zeros(stations),
-        np.zeros((stations, stations)),
-        np.zeros((stations, stations)),
-        np.zeros((4, stations + 1)),
-        np.zeros(stations),
+        stop_start=np.zeros(len(orders.start), np.int64),
+        stop_station=np.zeros(lines, np.int64),
+        stop_picks=np.zeros(lines),
+        scratch=np.zeros((4, stations + 1)),
+        **{name: np.zeros(stations) for name in by_station},
+        **{name: np.zeros((stations, stations)) for name in ("pairs", "covariance", "table")},
     )
 
 
 @kernel
-def tally(route: Route, orders: Orders, station_of: Ints, space: Workspace) -> float:
+def count_demand(route: CyclicRoute, orders: Orders, station_of: Ints, space: Workspace) -> float:
     """Fill in each basket's stops and each station's demand, and return the robot's load."""
-    station, picks, pairs, arrival_rate = space.stop_station, space.stop_picks, space.pairs, space.arrival_rate
+    station = space.stop_station
+    picks = space.stop_picks
+    pairs = space.pairs
+    arrival_rate = space.arrival_rate
     counts = space.scratch[0]
     counts.fill(0.0)
     pairs.fill(0.0)

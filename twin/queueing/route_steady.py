@@ -7,7 +7,7 @@ import numpy as np
 
 from twin.config.zone import RouteConfig
 from twin.queueing import polling
-from twin.queueing.route import EXHAUSTIVE, GATED, GLOBALLY_GATED, Orders, Route, new_workspace
+from twin.queueing.route import EXHAUSTIVE, GATED, GLOBALLY_GATED, CyclicRoute, Orders, new_workspace
 from twin.queueing.steady import at_stations, finite, moments, ratio, significant
 from twin.schema.steady_state import SteadyState
 from twin.util.compiled import Floats, Ints
@@ -15,19 +15,23 @@ from twin.util.compiled import Floats, Ints
 DISCIPLINES = {"gated": GATED, "exhaustive": EXHAUSTIVE, "globally-gated": GLOBALLY_GATED}
 
 
-class Demand(NamedTuple):
-    """Items are first `skus`, in the order of `slots`, and then one per station for picks that have no SKU."""
+class RouteDemand(NamedTuple):
+    """A route's orders, and the station of each of their items.
+
+    Items are first `skus`, in the order of `slots`, and then one per station for picks that have no
+    SKU.
+    """
 
     orders: Orders
     station_of: Ints
     skus: tuple[str, ...]
 
 
-def route_of(config: RouteConfig, discipline: str, *, to_depot: bool) -> Route:
-    return Route(DISCIPLINES[discipline], to_depot, *moments(config.pick_time), *moments(config.switch_time))
+def route_of(config: RouteConfig, discipline: str, *, to_depot: bool) -> CyclicRoute:
+    return CyclicRoute(DISCIPLINES[discipline], to_depot, *moments(config.pick_time), *moments(config.switch_time))
 
 
-def basket_demand(config: RouteConfig) -> Demand:
+def basket_demand(config: RouteConfig) -> RouteDemand:
     assert config.baskets is not None
     assert config.order_rate is not None
     position = {station: index for index, station in enumerate(config.stations)}
@@ -39,20 +43,19 @@ def basket_demand(config: RouteConfig) -> Demand:
         items += [len(item) + position[station] for station in basket.stations]
         start.append(len(items))
     shares = np.array([basket.share for basket in config.baskets], np.float64)
-    orders = Orders(
-        significant(shares * (config.order_rate / shares.sum())), np.array(start, np.int64), np.array(items, np.int64)
-    )
+    rates = significant(shares * (config.order_rate / shares.sum()))
+    orders = Orders(rates, np.array(start, np.int64), np.array(items, np.int64))
     station_of = np.array([*(position[station] for station in config.slots.values()), *position.values()], np.int64)
-    return Demand(orders, station_of, tuple(item))
+    return RouteDemand(orders, station_of, tuple(item))
 
 
-def single_pick_demand(arrival_rate: Sequence[float] | Floats) -> Demand:
+def single_pick_demand(arrival_rate: Sequence[float] | Floats) -> RouteDemand:
     stations = np.arange(len(arrival_rate), dtype=np.int64)
     orders = Orders(significant(arrival_rate), np.append(stations, len(stations)), stations)
-    return Demand(orders, stations, ())
+    return RouteDemand(orders, stations, ())
 
 
-def solve_route(stations: tuple[str, ...], route: Route, demand: Demand) -> SteadyState:
+def solve_route(stations: tuple[str, ...], route: CyclicRoute, demand: RouteDemand) -> SteadyState:
     space = new_workspace(len(stations), demand.orders)
     order_seconds = polling.evaluate(route, demand.orders, demand.station_of, space, polling.EXACT, True)
     load, picks = float(space.load.sum()), float(space.arrival_rate.sum())

@@ -14,18 +14,22 @@ LEAST_SCV = 1e-6
 
 
 def seeded(stream: int = 0) -> np.random.Generator:
-    """The same numbers on every call, so equal figures give equal answers and a what-if compares like with like."""
+    """A generator that gives the same numbers on every call.
+
+    Equal figures then give equal answers, and a what-if compares on common random numbers.
+    """
     return np.random.Generator(np.random.SFC64(stream))
 
 
 @compiled
 def draw_time(random: np.random.Generator, mean: float, scv: float) -> float:
+    """A gamma-distributed time."""
     return random.standard_gamma(1 / scv) * mean * scv if scv > LEAST_SCV else mean
 
 
 @compiled
 def draw_index(random: np.random.Generator, cumulative: Floats) -> int:
-    """An index, with chances in proportion to the steps of `cumulative`."""
+    """An index, with probabilities in proportion to the steps of `cumulative`."""
     point, low, high = random.random() * cumulative[-1], 0, len(cumulative) - 1
     while low < high:
         middle = (low + high) // 2

@@ -1,4 +1,4 @@
-"""What every kind's steady state is built from."""
+"""Small helpers from which every kind of zone builds its steady state."""
 
 import math
 from collections.abc import Sequence

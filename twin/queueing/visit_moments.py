@@ -4,14 +4,14 @@ Queues are measured in seconds of work, and second moments are divided by the me
 finite when a station has no demand or the route takes no time.
 """
 
-from twin.queueing.route import EXHAUSTIVE, Route, Workspace
+from twin.queueing.route import EXHAUSTIVE, CyclicRoute, Workspace
 from twin.util.compiled import kernel
 
 _MOST_CYCLES = 60
 
 
 @kernel
-def lay_out_cycle(route: Route, load: float, space: Workspace) -> float:
+def lay_out_cycle(route: CyclicRoute, load: float, space: Workspace) -> float:
     """Fill in where each visit falls in a mean cycle, and return that cycle's length."""
     stations = len(space.load)
     travel = 0.0
@@ -28,7 +28,7 @@ def lay_out_cycle(route: Route, load: float, space: Workspace) -> float:
 
 
 @kernel
-def visit_covariances(route: Route, load: float, space: Workspace, tolerance: float) -> None:
+def visit_covariances(route: CyclicRoute, load: float, space: Workspace, tolerance: float) -> None:
     """Fill `covariance[i, k]`: of visit i's length with the work at k, and on the diagonal with itself.
 
     It is the sum over cycles of what one cycle's noise leaves behind. The terms soon shrink by a constant ratio, so
@@ -50,7 +50,7 @@ def visit_covariances(route: Route, load: float, space: Workspace, tolerance: fl
 
 
 @kernel
-def _one_cycle(route: Route, space: Workspace, noisy: bool, weight: float) -> float:
+def _one_cycle(route: CyclicRoute, space: Workspace, noisy: bool, weight: float) -> float:
     """Carry the covariance P of the work round the route in O(N²), and return the sum of the visits' variances.
 
     A visit adds load ⊗ u + u ⊗ load to P, for some vector u, and clears its own row and column. So P is held as the

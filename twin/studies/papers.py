@@ -1,6 +1,7 @@
 """The result tables of the two sorter papers, and our values for the same zones."""
 
 from dataclasses import dataclass
+from itertools import groupby
 
 from twin.config.figures import Duration
 from twin.config.kinds.priority_sorter import PrioritySorterConfig
@@ -15,29 +16,21 @@ HALF_SLOT = 0.5
 
 _Printed = tuple[float | None, float | None]
 
-# By pick time. A station's arrival rate, then N.V. and T.V. of MQL, and of MWT. Every switch takes 10.
+# The zone's number of stations and its pick time, a station's arrival rate, then N.V. and T.V. of MQL, and of MWT.
+# Every switch takes 10.
 _TABLE_1 = (
-    (
-        0.6,
-        (0.01, 0.3132, 0.3180, 15.2819, 16.7355),
-        (0.02, 0.6263, 0.6320, 15.3760, 15.8800),
-        (0.04, 1.2526, 1.1940, 15.5643, 16.1084),
-    ),
-    (
-        0.6,
-        (0.01, 0.4338, 0.4400, 21.3802, 21.4732),
-        (0.02, 0.8677, 0.8500, 21.5107, 22.7066),
-        (0.04, 1.7354, 1.7940, 21.7717, 22.0332),
-        (0.06, 2.6030, 2.5820, 22.0327, 22.6792),
-    ),
-    (
-        0.37,
-        (0.01, 0.5422, 0.5720, 26.7805, 27.1823),
-        (0.02, 1.0845, 1.0880, 26.8814, 26.6361),
-        (0.04, 2.1690, 2.0760, 27.0830, 27.2311),
-        (0.06, 3.2535, 3.2200, 27.2847, 27.1912),
-        (0.08, 4.3380, 4.3400, 27.4864, 27.7259),
-    ),
+    (3, 0.6, 0.01, 0.3132, 0.3180, 15.2819, 16.7355),
+    (3, 0.6, 0.02, 0.6263, 0.6320, 15.3760, 15.8800),
+    (3, 0.6, 0.04, 1.2526, 1.1940, 15.5643, 16.1084),
+    (4, 0.6, 0.01, 0.4338, 0.4400, 21.3802, 21.4732),
+    (4, 0.6, 0.02, 0.8677, 0.8500, 21.5107, 22.7066),
+    (4, 0.6, 0.04, 1.7354, 1.7940, 21.7717, 22.0332),
+    (4, 0.6, 0.06, 2.6030, 2.5820, 22.0327, 22.6792),
+    (5, 0.37, 0.01, 0.5422, 0.5720, 26.7805, 27.1823),
+    (5, 0.37, 0.02, 1.0845, 1.0880, 26.8814, 26.6361),
+    (5, 0.37, 0.04, 2.1690, 2.0760, 27.0830, 27.2311),
+    (5, 0.37, 0.06, 3.2535, 3.2200, 27.2847, 27.1912),
+    (5, 0.37, 0.08, 4.3380, 4.3400, 27.4864, 27.7259),
 )
 
 # Ordinary and priority units, which the paper's Table 1 has swapped; then TV and AV of MCP, MQLPO, MQLOO, MWTPO, MWTOO.
@@ -63,7 +56,7 @@ _TABLE_2_STATIONS = 10
 
 
 @dataclass(frozen=True, slots=True)
-class Comparison:
+class PaperValue:
     """A paper's value from its formula, the one it `observed`, and ours. None where no such order arrives."""
 
     formula: float | None
@@ -72,15 +65,18 @@ class Comparison:
 
 
 @dataclass(frozen=True, slots=True)
-class Row:
+class PaperRow:
+    """One row of a paper's table."""
+
     name: str
-    figures: dict[str, Comparison]
+    figures: dict[str, PaperValue]
 
 
-def gated_table() -> list[Row]:
-    """A queue is the one that a visit finds."""
+def gated_table() -> list[PaperRow]:
+    """Table 1 of `GATED_PAPER`. A queue is the one that a visit finds."""
     rows = []
-    for pick_time, *stations in _TABLE_1:
+    for (_, pick_time), zone in groupby(_TABLE_1, key=lambda row: row[:2]):
+        stations = [row[2:] for row in zone]
         names = [f"{number} of {len(stations)}" for number in range(1, len(stations) + 1)]
         figures = {"arrival_rate": [station[0] for station in stations], "pick_time": pick_time, "switch_time": 10}
         state = kinds.solve(SorterConfig.model_validate({"stations": names, "discipline": "gated", **figures}))
@@ -88,22 +84,25 @@ def gated_table() -> list[Row]:
             wait = state.stations[name].wait_seconds
             assert wait is not None
             assert state.cycle_seconds is not None
-            queue = Comparison(paper[0], paper[1], rate * state.cycle_seconds)
-            rows.append(Row(name, {"queue": queue, "wait": Comparison(paper[2], paper[3], wait - HALF_SLOT)}))
+            queue = PaperValue(paper[0], paper[1], rate * state.cycle_seconds)
+            rows.append(PaperRow(name, {"queue": queue, "wait": PaperValue(paper[2], paper[3], wait - HALF_SLOT)}))
     return rows
 
 
-def priority_table() -> list[Row]:
+def priority_table() -> list[PaperRow]:
+    """Table 2 of `PRIORITY_PAPER`."""
     rows = []
     for number, (ordinary_units, priority_units, *paper) in enumerate(_TABLE_2, 1):
         ours = _priority_figures(ordinary_units, priority_units)
-        compared = [Comparison(*printed, own) for printed, own in zip(paper, ours, strict=True)]
-        rows.append(Row(str(number), dict(zip(_TABLE_2_FIGURES, compared, strict=True))))
+        compared = [PaperValue(*printed, own) for printed, own in zip(paper, ours, strict=True)]
+        rows.append(PaperRow(str(number), dict(zip(_TABLE_2_FIGURES, compared, strict=True))))
     return rows
 
 
 def _priority_figures(ordinary_units: int, priority_units: int) -> tuple[float | None, ...]:
-    rate, priority_rate, priority_pick = ordinary_units / 600, priority_units / 600, 0.033 * priority_units
+    rate = ordinary_units / 600
+    priority_rate = priority_units / 600
+    priority_pick = 0.033 * priority_units
     config = PrioritySorterConfig(
         stations=tuple(map(str, range(_TABLE_2_STATIONS))),
         priority_station="priority",

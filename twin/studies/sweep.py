@@ -28,7 +28,10 @@ class UnplannedError(InputError):
 
 @dataclass(slots=True)
 class Sweep:
-    """`planned` is the figure's value in the site file, if it has just one."""
+    """A zone's steady state at each of the `values` of one figure.
+
+    `planned` is the figure's value in the site file, if it has just one.
+    """
 
     figure: str
     stations: tuple[str, ...] | None

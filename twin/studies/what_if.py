@@ -42,8 +42,8 @@ def _each(item: Any) -> WrapValidator:
 
 
 _FOR_STATIONS = Field(min_length=1, max_length=limits.STATIONS_PER_ZONE)
-Factor = Annotated[float, Field(ge=0, le=1_000, strict=True)]
-Count = Annotated[int, Field(ge=1, strict=True)]
+_Factor = Annotated[float, Field(ge=0, le=1_000, strict=True)]
+_Count = Annotated[int, Field(ge=1, strict=True)]
 Times = Annotated[tuple[Time, ...], _FOR_STATIONS, _each(Time)]
 
 
@@ -54,9 +54,9 @@ class WhatIf(Section):
     """
 
     stations: Annotated[tuple[Label, ...], _FOR_STATIONS, _each(Label)] | None = None
-    demand_factor: Factor | None = Field(None, description="Scales the orders that have a pick at the stations.")
-    pick_time_factor: Factor | None = Field(None, description="Scales the mean and keeps the scv.")
-    switch_time_factor: Factor | None = Field(None, description="Scales the mean and keeps the scv.")
+    demand_factor: _Factor | None = Field(None, description="Scales the orders that have a pick at the stations.")
+    pick_time_factor: _Factor | None = Field(None, description="Scales the mean and keeps the scv.")
+    switch_time_factor: _Factor | None = Field(None, description="Scales the mean and keeps the scv.")
     order_rate: Rate | None = None
     arrival_rate: Annotated[tuple[Rate, ...], _FOR_STATIONS, _each(Rate)] | None = None
     priority_arrival_rate: Rate | None = None
@@ -65,22 +65,24 @@ class WhatIf(Section):
     rack_time: Times | None = None
     priority_pick_time: Time | None = None
     discipline: Discipline | None = None
-    limit: Count | None = None
+    limit: _Count | None = None
     slots: dict[str, Label] | None = Field(None, description="The SKUs to move, each with its new station.")
     servers: Annotated[tuple[Servers, ...], _FOR_STATIONS, _each(Servers)] | None = None
-    line_capacity: Count | None = None
+    line_capacity: _Count | None = None
     tote_rate: Annotated[tuple[PositiveRate, ...], _FOR_STATIONS, _each(PositiveRate)] | None = None
-    batch_capacity: Count | None = None
+    batch_capacity: _Count | None = None
 
 
 @dataclass(slots=True)
 class WhatIfResult:
+    """A zone's steady state as it is, and with the change."""
+
     before: SteadyState
     after: SteadyState
 
 
 def what_if(figures: ZoneConfig, question: WhatIf) -> WhatIfResult:
-    """Two solves, each of bounded work. Raises `WhatIfError`."""
+    """Solve the zone before and after the change, each with bounded work. Raises `WhatIfError`."""
     after = changed(figures, question)
     return WhatIfResult(kinds.solve(figures), kinds.solve(after))
 
@@ -214,8 +216,8 @@ def _scaled_demand(figures: ZoneConfig, factor: float, chosen: tuple[str, ...] |
     if chosen is None or set(chosen) == set(figures.all_stations):
         return {"order_rate": own["order_rate"] * factor}
     if isinstance(figures, RouteConfig) and figures.baskets:
-        struck, baskets = set(chosen), figures.baskets
-        scales = [1.0 if struck.isdisjoint(figures.stations_of(basket)) else factor for basket in baskets]
+        affected, baskets = set(chosen), figures.baskets
+        scales = [1.0 if affected.isdisjoint(figures.stations_of(basket)) else factor for basket in baskets]
         growth, shares = _reweighted([basket.share for basket in baskets], scales)
         baskets = tuple(old.model_copy(update={"share": share}) for old, share in zip(baskets, shares, strict=True))
         return {"order_rate": own["order_rate"] * growth, "baskets": baskets}

@@ -1,4 +1,4 @@
-"""`twin slot`."""
+"""`twin slot`: the best slots for a milkrun's products."""
 
 import json
 import math
@@ -12,7 +12,7 @@ from twin_adapters.cli.options import AsJson, Seed, SitePath
 
 if TYPE_CHECKING:
     from twin.config.kinds.milkrun import MilkrunConfig
-    from twin.optimization.slotting.planning import Comparison, Slotting
+    from twin.optimization.slotting.planning import BestSlots, Slotting
 
 _DEFAULT_SECONDS = {"annealing": 10.0, "genetic": 300.0}
 _CLEARLY_LESS = 0.995
@@ -84,15 +84,10 @@ def _milkrun(path: Path, name: str | None) -> tuple[str, "MilkrunConfig"]:
     return name, milkruns[name]
 
 
-def _as_json(name: str, discipline: str, comparison: "Comparison") -> dict[str, object]:
+def _as_json(name: str, discipline: str, comparison: "BestSlots") -> dict[str, object]:
     def plain(slotting: "Slotting") -> dict[str, object]:
-        return {
-            "order_seconds": slotting.order_seconds,
-            "given_order_seconds": slotting.given_order_seconds,
-            "utilization": slotting.utilization,
-            "slots": slotting.slots,
-            "moves": [move.model_dump() for move in slotting.moves],
-        }
+        keys = ("order_seconds", "given_order_seconds", "utilization", "slots")
+        return {key: getattr(slotting, key) for key in keys} | {"moves": [move.model_dump() for move in slotting.moves]}
 
     return {
         "zone": name,
@@ -103,12 +98,13 @@ def _as_json(name: str, discipline: str, comparison: "Comparison") -> dict[str, 
     }
 
 
-def _show(name: str, discipline: str, comparison: "Comparison") -> None:
+def _show(name: str, discipline: str, comparison: "BestSlots") -> None:
     from rich import box
     from rich.console import Console
     from rich.table import Column, Table
 
-    console, own = Console(markup=False, emoji=False, highlight=False), comparison.disciplines[discipline]
+    console = Console(markup=False, emoji=False, highlight=False)
+    own = comparison.disciplines[discipline]
     if own.moves:
         moves = Table(*(Column(title, overflow="fold") for title in ("Product", "From", "To")), box=box.SIMPLE_HEAD)
         for move in own.moves:

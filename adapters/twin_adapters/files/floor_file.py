@@ -5,24 +5,24 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from twin.optimization.allocation.floor import Floor
+from twin.optimization.allocation.floor import FloorSpec
 from twin.schema.event_fields import printable
 from twin.util.errors import InputError
 from twin.util.wording import cause, key_path, shown, suggestion
 from twin_adapters.files.documents import read_toml_or_json
 
 
-def load_floor(path: Path) -> Floor:
+def load_floor(path: Path) -> FloorSpec:
     document = read_toml_or_json(path)
     if not isinstance(document, dict) or not document.keys() & {"stations", "racks", "orders"}:
         raise InputError(f"{path}: a floor needs `batch_capacity`, `stations`, `racks` and `orders`")
     # Other keys are the user's own, but a misspelt weight would silently leave the default in force.
-    unset = Floor.model_fields.keys() - document.keys()
-    for key in sorted(document.keys() - Floor.model_fields.keys()):
+    unset = FloorSpec.model_fields.keys() - document.keys()
+    for key in sorted(document.keys() - FloorSpec.model_fields.keys()):
         if (hint := suggestion(key, sorted(unset))).startswith("did you mean"):
             raise InputError(printable(f"{path}: {key}: unknown key; {hint}"))
     try:
-        return Floor.model_validate(document)
+        return FloorSpec.model_validate(document)
     except ValidationError as error:
         first = error.errors(include_url=False)[0]
         raise InputError(printable(f"{path}: {_place(first['loc'], document)}: {cause(first)}")) from None

@@ -1,18 +1,21 @@
-"""The paper's simulated annealing, for comparison. It moves orders and batches, then chooses racks greedily."""
+"""The rack-floor paper's simulated annealing, kept for comparison.
+
+It moves orders and batches with the paper's four operators, then chooses racks greedily.
+docs/rack-floor.md names the paper.
+"""
 
 import math
 
 import numpy as np
 
-from twin.optimization.allocation.budget import Budget, Stride
-from twin.optimization.allocation.chance import allowance, below, uniform
-from twin.optimization.allocation.floor import Floor
-from twin.optimization.allocation.layout import Layout
-from twin.optimization.allocation.ledger import accept, cost, join, leave, reject
-from twin.optimization.allocation.plan import Plan, priced
+from twin.optimization.allocation.covering import cover_afresh, relocate
+from twin.optimization.allocation.edits import accept, cost, join, leave, reject
+from twin.optimization.allocation.floor import FloorSpec
+from twin.optimization.allocation.indexing import IndexedFloor
+from twin.optimization.allocation.plan import Allocation, priced
 from twin.optimization.allocation.similarity import dealt_stations, similar_batches
-from twin.optimization.allocation.sourcing import cover_afresh, relocate
-from twin.optimization.allocation.tables import NOWHERE, Tables
+from twin.optimization.allocation.tables import NOWHERE, Tables, allowance, below, uniform
+from twin.optimization.budget import Budget, Stride
 from twin.util.compiled import compiled, kernel
 
 _FIRST_TEMPERATURE, _LAST_TEMPERATURE, _COOLING = 500.0, 0.01, 0.98
@@ -21,33 +24,33 @@ _TEMPERATURES = math.ceil(math.log(_LAST_TEMPERATURE / _FIRST_TEMPERATURE, _COOL
 _REPORTS = 40
 
 
-def anneal(floor: Floor, budget: Budget, seed: int = 0) -> Plan:
-    """The paper's schedule, with fewer moves at each temperature where the budget is too small for it."""
+def anneal(floor: FloorSpec, budget: Budget, seed: int = 0) -> Allocation:
+    """Search on the paper's cooling schedule, with fewer moves at each temperature if the budget is small."""
     if not floor.orders:
         return priced(floor, [])
-    layout = Layout(floor)
-    tables = layout.tables(layout.fewest_batches, seed)
-    tables.orders["kept_batch"] = batch_of = similar_batches(layout)
-    workloads = np.bincount(batch_of, tables.orders["units"], layout.fewest_batches).astype(np.float64)
+    indexed = IndexedFloor(floor)
+    tables = indexed.tables(indexed.fewest_batches, seed)
+    tables.orders["kept_batch"] = batch_of = similar_batches(indexed)
+    workloads = np.bincount(batch_of, tables.orders["units"], indexed.fewest_batches).astype(np.float64)
     tables.batches["station"] = dealt_stations(workloads, len(floor.stations))
     _advance(tables, 0, 1.0)
 
     def run(moves: int, spent: float) -> None:
-        _advance(tables, moves, _FIRST_TEMPERATURE * _COOLING ** int(spent * _TEMPERATURES) / layout.cost_unit)
+        _advance(tables, moves, _FIRST_TEMPERATURE * _COOLING ** int(spent * _TEMPERATURES) / indexed.cost_unit)
 
     budget.begin(_TEMPERATURES * _MOVES_PER_TEMPERATURE)
     stride = Stride(budget)
     for stage in range(1, _REPORTS + 1):
         stride.run_until(stage / _REPORTS, run)
-        budget.report(layout.best_cost(tables))
-    return priced(floor, layout.best_batches(tables))
+        budget.report(indexed.best_cost(tables))
+    return priced(floor, indexed.best_batches(tables))
 
 
 @kernel
 def _workload(t: Tables, batch: int) -> int:
     units = 0
-    for seat in range(t.batches[batch].size):
-        units += t.orders[t.members[batch, seat]].units
+    for place in range(t.batches[batch].size):
+        units += t.orders[t.members[batch, place]].units
     return units
 
 
@@ -103,7 +106,7 @@ def _move_batches(t: Tables, operator: int) -> tuple[int, int]:
 
 @compiled
 def _advance(t: Tables, moves: int, temperature: float) -> None:
-    """Try so many moves. The first call seats each order in its `kept_batch`."""
+    """Try so many moves. The first call puts each order into its `kept_batch`."""
     if t.orders[0].batch == NOWHERE:
         for order in range(len(t.orders)):
             join(t, order, t.orders[order].kept_batch)

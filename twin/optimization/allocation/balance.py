@@ -1,12 +1,13 @@
-"""A smooth stand-in for the imbalance.
+"""A smooth stand-in for the imbalance: the log-sum-exp approximation of the most minus the least load.
 
-The most minus the least load is blind to every station between the two, and so steep that it forbids nearly every
-single move. The search follows soft extremes instead, softness · log Σ exp(± load / softness), and hardens them as it
-cools.
+The true imbalance is blind to every station between the two, and so steep that it forbids nearly
+every single move. The search follows soft extremes instead, softness · log Σ exp(± load /
+softness), and hardens them as it cools.
 """
 
 import math
 
+from twin.optimization.allocation.edits import load_range
 from twin.optimization.allocation.tables import Tables
 from twin.util.compiled import kernel
 
@@ -14,9 +15,7 @@ from twin.util.compiled import kernel
 @kernel
 def _weigh(t: Tables, softness: float) -> tuple[float, float, float]:
     """Set how much each station counts in the soft most and least; return the true imbalance and the two sums."""
-    most = least = t.stations[0].load
-    for index in range(1, len(t.stations)):
-        most, least = max(most, t.stations[index].load), min(least, t.stations[index].load)
+    least, most = load_range(t)
     above = below = 0.0
     for index in range(len(t.stations)):
         station = t.stations[index]
@@ -29,7 +28,7 @@ def _weigh(t: Tables, softness: float) -> tuple[float, float, float]:
 
 @kernel
 def soft_penalty(t: Tables) -> float:
-    """Zero when the loads are equal."""
+    """The cost of the soft imbalance, which is zero when the loads are equal."""
     run = t.run[0]
     spread, above, below = _weigh(t, run.softness)
     return float(run.balance_weight * (spread + run.softness * math.log(above * below / len(t.stations) ** 2)))

@@ -1,34 +1,38 @@
-"""The usual practice: batches in order of arrival, stations in turn, and each batch's most cost-effective racks."""
+"""The first-come, first-served baseline: batches in order of arrival, stations in turn, and racks chosen greedily."""
 
 import heapq
 from collections import Counter, defaultdict
 from itertools import cycle
 
-from twin.optimization.allocation.floor import Floor, Station, round_trip, total_demand
-from twin.optimization.allocation.plan import Batch, Pick, Plan, priced
+from twin.optimization.allocation.floor import FloorSpec, StationSpec, round_trip, total_demand
+from twin.optimization.allocation.plan import Allocation, PlannedBatch, PlannedPick, priced
 
 _SHORTEST_TRIP = 1e-9
 
 
-def first_come(floor: Floor) -> Plan:
+def first_come(floor: FloorSpec) -> Allocation:
     floor.require_stock()
-    shelves, batches = _Shelves(floor), []
+    stock, batches = _RemainingStock(floor), []
     for start, station in zip(range(0, len(floor.orders), floor.batch_capacity), cycle(floor.stations)):
         orders = floor.orders[start : start + floor.batch_capacity]
-        batches.append(Batch(station.id, [order.id for order in orders], shelves.take(total_demand(orders), station)))
+        batches.append(
+            PlannedBatch(station.id, [order.id for order in orders], stock.take(total_demand(orders), station))
+        )
     return priced(floor, batches)
 
 
-class _Shelves:
-    def __init__(self, floor: Floor) -> None:
+class _RemainingStock:
+    """The stock that earlier batches have left in the racks."""
+
+    def __init__(self, floor: FloorSpec) -> None:
         self._racks = floor.racks
         self._left: defaultdict[str, dict[int, int]] = defaultdict(dict)
         for number, rack in enumerate(floor.racks):
             for sku, units in rack.stock.items():
                 self._left[sku][number] = units
 
-    def take(self, needs: Counter[str], station: Station) -> list[Pick]:
-        """Rack after rack, the one that supplies most units for its distance."""
+    def take(self, needs: Counter[str], station: StationSpec) -> list[PlannedPick]:
+        """Cover `needs` by lazy greedy set cover: each time, the rack with most units for its distance."""
         offers = defaultdict(list)
         for sku in needs:
             for number in self._left[sku]:
@@ -51,5 +55,5 @@ class _Shelves:
                     needs[sku] -= qty
                     self._left[sku][number] -= qty
                     missing -= qty
-                    picks.append(Pick(self._racks[number].id, sku, qty))
+                    picks.append(PlannedPick(self._racks[number].id, sku, qty))
         return picks

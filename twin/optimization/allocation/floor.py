@@ -1,4 +1,4 @@
-"""The problem: stations, racks with their stock, and the orders to pick."""
+"""The input of an allocation: stations, racks with their stock, and the orders to pick."""
 
 from collections import Counter
 from collections.abc import Iterable
@@ -27,33 +27,43 @@ def _number(value: object) -> object:
 Id = Annotated[str | int, PlainValidator(_text_or_whole_number)]
 """A plan spells an id as the floor does, so numbers stay numbers."""
 Units = Annotated[int, Field(ge=0, le=int(limits.QUANTITY)), BeforeValidator(_number)]
-Coordinate = Annotated[float, Field(ge=-1e9, le=1e9), BeforeValidator(_number)]
-Weight = Annotated[float, Field(ge=0, le=1e9), BeforeValidator(_number)]
+_Coordinate = Annotated[float, Field(ge=-1e9, le=1e9), BeforeValidator(_number)]
+_Weight = Annotated[float, Field(ge=0, le=1e9), BeforeValidator(_number)]
 
 
-class _Part(BaseModel):
+class _Spec(BaseModel):
+    """The base of the floor file's models: frozen, and with finite numbers only."""
+
     model_config = ConfigDict(frozen=True, allow_inf_nan=False, coerce_numbers_to_str=True)
 
 
-class Station(_Part):
+class StationSpec(_Spec):
+    """A picking station and its place."""
+
     id: Id
-    position: tuple[Coordinate, Coordinate]
+    position: tuple[_Coordinate, _Coordinate]
 
 
-class Rack(_Part):
+class RackSpec(_Spec):
+    """A movable rack: its home, and its units by SKU."""
+
     id: Id
-    position: tuple[Coordinate, Coordinate]
+    position: tuple[_Coordinate, _Coordinate]
     stock: dict[str, Units]
 
 
-class Line(_Part):
+class LineSpec(_Spec):
+    """An order line: so many units of one SKU."""
+
     sku: Annotated[str, BeforeValidator(whole_if_possible)]
     qty: Units
 
 
-class Order(_Part):
+class OrderSpec(_Spec):
+    """An order that waits for a batch."""
+
     id: Id
-    lines: list[Line]
+    lines: list[LineSpec]
 
     @property
     def demand(self) -> Counter[str]:
@@ -65,17 +75,19 @@ class Order(_Part):
         return units
 
 
-class Floor(_Part):
+class FloorSpec(_Spec):
+    """An allocation problem. A plan costs `imbalance_cost` × imbalance + `distance_cost` × distance."""
+
     batch_capacity: Annotated[int, Field(ge=1), BeforeValidator(_number)]
-    imbalance_cost: Weight = 0.3
-    distance_cost: Weight = 0.05
-    stations: list[Station] = Field(min_length=1, max_length=limits.STATIONS_PER_ZONE)
-    racks: list[Rack]
-    orders: list[Order]
+    imbalance_cost: _Weight = 0.3
+    distance_cost: _Weight = 0.05
+    stations: list[StationSpec] = Field(min_length=1, max_length=limits.STATIONS_PER_ZONE)
+    racks: list[RackSpec]
+    orders: list[OrderSpec]
 
     @field_validator("stations", "racks", "orders")
     @classmethod
-    def _distinct_ids(cls, parts: list[Station | Rack | Order]) -> list[Station | Rack | Order]:
+    def _distinct_ids(cls, parts: list[StationSpec | RackSpec | OrderSpec]) -> list[StationSpec | RackSpec | OrderSpec]:
         for name, count in Counter(part.id for part in parts).most_common(1):
             if count > 1:
                 raise ValueError(f"the id {shown(name)} is used {count} times")
@@ -89,6 +101,7 @@ class Floor(_Part):
         return units
 
     def require_stock(self) -> None:
+        """Raise `FloorError`, naming what is short, unless the racks hold all that is ordered."""
         demand, stock = total_demand(self.orders), self.stock
         if shortfalls := demand - stock:
             named = (
@@ -105,12 +118,13 @@ class FloorError(ValueError):
     """A well-formed floor whose stock cannot cover its orders."""
 
 
-def total_demand(orders: Iterable[Order]) -> Counter[str]:
+def total_demand(orders: Iterable[OrderSpec]) -> Counter[str]:
     units: Counter[str] = Counter()
     for order in orders:
         units.update(order.demand)
     return units
 
 
-def round_trip(rack: Rack, station: Station) -> float:
+def round_trip(rack: RackSpec, station: StationSpec) -> float:
+    """The Manhattan distance from the rack to the station and back."""
     return 2 * (abs(rack.position[0] - station.position[0]) + abs(rack.position[1] - station.position[1]))

@@ -3,12 +3,11 @@
 import numpy as np
 
 from twin.optimization.allocation.balance import soft_penalty
-from twin.optimization.allocation.chance import allowance, below, uniform
-from twin.optimization.allocation.ledger import accept, find_visit, reject
+from twin.optimization.allocation.covering import cover, cover_afresh, release_visit, relocate
+from twin.optimization.allocation.edits import accept, find_visit, reject
 from twin.optimization.allocation.recreate import insert
 from twin.optimization.allocation.ruin import make_room, near_rack, rack_of, ruin
-from twin.optimization.allocation.sourcing import cover, cover_afresh, release_visit, relocate
-from twin.optimization.allocation.tables import NOWHERE, RACK_BINS, REMOVED, Tables
+from twin.optimization.allocation.tables import NOWHERE, RACK_BINS, REMOVED, Tables, allowance, below, uniform
 from twin.util.compiled import compiled, kernel
 
 _TRADE_SHARE, _RACK_CHANGE_SHARE = 0.002, 0.2
@@ -67,9 +66,8 @@ def _change_racks(t: Tables) -> bool:
         for other in range(order.first, order.end):
             if t.lines[other].parts and _holds(t, offered, other):
                 rack = rack_of(t, other)
-                if rack != offered and t.visits[find_visit(t, rack, batch)].parts < 1 + _MOST_PARTS_REPLACED * uniform(
-                    t
-                ):
+                parts = t.visits[find_visit(t, rack, batch)].parts
+                if rack != offered and parts < 1 + _MOST_PARTS_REPLACED * uniform(t):
                     pending = release_visit(t, rack, batch, pending)
     cover(t, pending, batch, offered, False, uniform(t) * _RACK_NOISE)
     return True
@@ -95,16 +93,17 @@ def _trade_stations(t: Tables) -> bool:
 
 @kernel
 def _try_move(t: Tables, temperature: float) -> None:
+    """Make one random move, and keep it or roll it back by the Metropolis rule."""
     run = t.run[0]
     run.removed = 0
     ceiling, choice = run.energy + allowance(t, temperature), uniform(t)
     if choice < _TRADE_SHARE:
-        whole = _trade_stations(t)
+        feasible = _trade_stations(t)
     elif choice < _TRADE_SHARE + _RACK_CHANGE_SHARE:
-        whole = _change_racks(t)
+        feasible = _change_racks(t)
     else:
-        whole = _regroup(t, ceiling, temperature)
-    if whole and run.distance <= ceiling:
+        feasible = _regroup(t, ceiling, temperature)
+    if feasible and run.distance <= ceiling:
         energy = run.distance + soft_penalty(t)
         if energy <= ceiling:
             run.energy = energy

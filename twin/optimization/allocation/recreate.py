@@ -1,16 +1,15 @@
-"""Puts an order into the batch where it adds least."""
+"""The recreate step of ruin and recreate: cheapest insertion of an order into a batch."""
 
 import math
 
 from twin.optimization.allocation.balance import price_stations
-from twin.optimization.allocation.chance import below, uniform
-from twin.optimization.allocation.ledger import join, new_mark
-from twin.optimization.allocation.sourcing import cover
-from twin.optimization.allocation.tables import CANDIDATES, NOWHERE, PENDING, Tables
+from twin.optimization.allocation.covering import cover
+from twin.optimization.allocation.edits import join, new_mark
+from twin.optimization.allocation.tables import CANDIDATES, NOWHERE, PENDING, Tables, below, uniform
 from twin.util.compiled import kernel
 
-_OVERLOOK = 0.03
-"""The chance of passing over a batch, so that the same ruin can be mended in different ways."""
+_SKIP_SHARE = 0.03
+"""The probability of passing over a batch, so that the same removed orders can be put back in different ways."""
 
 
 @kernel
@@ -59,14 +58,14 @@ def _find_savings(t: Tables, order: int, limit: int) -> int:
 
 @kernel
 def _choose_batch(t: Tables, candidates: int, allowed: int, crowding: float) -> int:
-    """Of the first `allowed` batches. A full one counts as dearer by a random share of `crowding`."""
+    """The cheapest of the first `allowed` batches. A full one counts as dearer by a random share of `crowding`."""
     best, least = NOWHERE, math.inf
     for index in range(candidates):
         batch = t.batches[t.lists[CANDIDATES, index]]
         added = t.stations[batch.station].alone - batch.saving + 1e-6 * uniform(t)
         if batch.size == t.run[0].capacity:
             added += crowding * uniform(t) + 1e-3
-        if added < least and t.lists[CANDIDATES, index] < allowed and uniform(t) > _OVERLOOK:
+        if added < least and t.lists[CANDIDATES, index] < allowed and uniform(t) > _SKIP_SHARE:
             best, least = t.lists[CANDIDATES, index], added
     cheapest = 0
     for station in range(1, len(t.stations)):
@@ -87,7 +86,10 @@ def _choose_batch(t: Tables, candidates: int, allowed: int, crowding: float) -> 
 
 @kernel
 def insert(t: Tables, order: int, noise: float, crowding: float) -> bool:
-    """It may overfill a batch by one unless `crowding` is infinite. Only an urgent order can fail to find a seat."""
+    """Put an order where it adds least, and say whether a batch was found; only for an urgent order can that fail.
+
+    It may overfill a batch by one, unless `crowding` is infinite.
+    """
     run, row = t.run[0], t.orders[order]
     price_stations(t, row.units)
     candidates = _find_savings(t, order, run.capacity + (crowding < math.inf))

@@ -1,11 +1,11 @@
-"""Takes a few related orders out of the plan, onto the REMOVED list.
+"""The ruin step of ruin and recreate: a few related orders leave the plan, for the REMOVED list.
 
-Distance falls only when a rack's visit goes, so orders leave by visit: all those that one rack serves in one batch.
+Distance falls only when a rack's visit goes, so orders leave by visit: all those that one rack
+serves in one batch.
 """
 
-from twin.optimization.allocation.chance import below, uniform
-from twin.optimization.allocation.ledger import find_visit, leave
-from twin.optimization.allocation.sourcing import draws_on
+from twin.optimization.allocation.covering import draws_on
+from twin.optimization.allocation.edits import find_visit, leave
 from twin.optimization.allocation.tables import (
     NOWHERE,
     RACK_BINS,
@@ -13,12 +13,14 @@ from twin.optimization.allocation.tables import (
     SKU_FIRST_LINE,
     SKU_LINES,
     Tables,
+    below,
+    uniform,
 )
 from twin.util.compiled import kernel
 
 _MOST_PARTS_REMOVED = 5.5
 _FEWEST_STEPS, _MORE_STEPS = 0.5, 2.8
-_RANDOM_SHARE, _WELCOMING_SHARE = 0.03, 0.52
+_RANDOM_SHARE, _SAME_SKU_SHARE = 0.03, 0.52
 """Of a ruin's further steps; the rest go to orders that could share a rack."""
 _PUSH_CANDIDATES = 3
 
@@ -32,7 +34,7 @@ def remove(t: Tables, order: int) -> None:
 
 @kernel
 def any_line(t: Tables, order: int) -> int:
-    """NOWHERE for an order with no lines."""
+    """A random line of the order, or NOWHERE if it has none."""
     first, end = t.orders[order].first, t.orders[order].end
     return int(first + below(t, end - first)) if end > first else NOWHERE
 
@@ -44,6 +46,7 @@ def any_member(t: Tables, batch: int) -> int:
 
 @kernel
 def rack_of(t: Tables, line: int) -> int:
+    """A random one of the racks that the line is picked from."""
     return int(t.bins[t.parts[t.lines[line].first + below(t, t.lines[line].parts)].bin].rack)
 
 
@@ -64,8 +67,8 @@ def _remove_visit(t: Tables, order: int, line: int) -> None:
     visit = NOWHERE if rack == NOWHERE else find_visit(t, rack, batch)
     if visit == NOWHERE or t.visits[visit].parts > uniform(t) * _MOST_PARTS_REMOVED:
         return
-    for seat in range(t.batches[batch].size - 1, -1, -1):
-        member = t.members[batch, seat]
+    for place in range(t.batches[batch].size - 1, -1, -1):
+        member = t.members[batch, place]
         for other in range(t.orders[member].first, t.orders[member].end):
             if draws_on(t, other, rack):
                 remove(t, member)
@@ -73,7 +76,7 @@ def _remove_visit(t: Tables, order: int, line: int) -> None:
 
 
 @kernel
-def _welcoming_batch(t: Tables, line: int) -> int:
+def _batch_with_sku(t: Tables, line: int) -> int:
     """A batch that one of the racks with the line's SKU visits, or NOWHERE."""
     total = 0
     for source in range(t.lines[line].first_bin, t.lines[line].end_bin):
@@ -118,8 +121,8 @@ def ruin(t: Tables) -> None:
         if line == NOWHERE or choice < _RANDOM_SHARE:
             order = below(t, len(t.orders))
             line = any_line(t, order)
-        elif choice < _RANDOM_SHARE + _WELCOMING_SHARE:
-            batch = _welcoming_batch(t, line)
+        elif choice < _RANDOM_SHARE + _SAME_SKU_SHARE:
+            batch = _batch_with_sku(t, line)
             if batch == NOWHERE:
                 continue
             order = any_member(t, batch)

@@ -1,4 +1,4 @@
-"""The default search: annealed ruin and recreate, one chain for each worker."""
+"""The default allocation search: ruin and recreate under simulated annealing, with one chain for each worker."""
 
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from twin.optimization.allocation.budget import Budget, Stride
-from twin.optimization.allocation.floor import Floor
-from twin.optimization.allocation.layout import NO_TERMS, Layout, Terms
+from twin.optimization.allocation.floor import FloorSpec
+from twin.optimization.allocation.indexing import UNCONSTRAINED, IndexedFloor, SideConstraints
 from twin.optimization.allocation.moves import advance
-from twin.optimization.allocation.plan import Plan, priced
+from twin.optimization.allocation.plan import Allocation, priced
 from twin.optimization.allocation.tables import Tables, reseed
+from twin.optimization.budget import Budget, Stride
 
 _STAGES = 40
 _FIRST_SELECTION = 16
@@ -24,6 +24,8 @@ _SOFT, _HARD, _HARDENING = 4.5, 0.4, 1.5
 
 
 class _Schedule(NamedTuple):
+    """The cooling schedule: the temperature and the balance's softness, by the share of the budget spent."""
+
     trip: float
     """The mean round trip of the first plan, which sets the scale of the temperature."""
     first_softness: float
@@ -35,13 +37,19 @@ class _Schedule(NamedTuple):
         advance(tables, moves, temperature, softness)
 
 
-def search(floor: Floor, budget: Budget, seed: int = 0, workers: int = 1, terms: Terms = NO_TERMS) -> Plan:
-    """The chains run side by side. Late in the search, the worse half of them now and then restarts from the better."""
+def search(
+    floor: FloorSpec, budget: Budget, seed: int = 0, workers: int = 1, side: SideConstraints = UNCONSTRAINED
+) -> Allocation:
+    """The cheapest plan found within the budget.
+
+    The chains run side by side. Late in the search, the worse half of them now and then restarts
+    from the better.
+    """
     if not floor.orders:
-        return priced(floor, [], terms.committed)
-    layout = Layout(floor, terms)
-    first = layout.tables(layout.batch_count, seed)
-    schedule = _first_plan(layout, first)
+        return priced(floor, [], side.committed)
+    indexed = IndexedFloor(floor, side)
+    first = indexed.tables(indexed.batch_count, seed)
+    schedule = _first_plan(indexed, first)
     chains = [first, *(_branch(first, seed, 0, number) for number in range(1, workers))]
     strides = [Stride(budget) for _ in chains]
     budget.begin(_MOVES_PER_SQUARED_ORDER * len(floor.orders) ** 2)
@@ -56,20 +64,24 @@ def search(floor: Floor, budget: Budget, seed: int = 0, workers: int = 1, terms:
             run(stage, 0)
             list(others)
             best = min(best, *chains, key=lambda tables: tables.run["best_cost"][0])
-            budget.report(layout.best_cost(best))
+            budget.report(indexed.best_cost(best))
             if stage >= _FIRST_SELECTION and stage % 2 == 0 and budget.spent(0) < 1:
                 chains.sort(key=lambda tables: tables.run["energy"][0])
                 for number in range(workers // 2):
                     chains[-1 - number] = _branch(chains[number], seed, stage, number)
-    return priced(floor, layout.best_batches(best), terms.committed)
+    return priced(floor, indexed.best_batches(best), side.committed)
 
 
-def _first_plan(layout: Layout, tables: Tables) -> _Schedule:
-    """At first the balance is so soft that moving an order to another station costs about a temperature."""
+def _first_plan(indexed: IndexedFloor, tables: Tables) -> _Schedule:
+    """Build a plan greedily, and scale the schedule to it.
+
+    At first the balance is so soft that moving an order to another station costs about a
+    temperature.
+    """
     units = np.maximum(tables.orders["units"], 1.0)
-    near = max(float(np.quantile(layout.trips, 0.25, axis=0).mean()), 1e-3) if layout.trips.size else 1.0
+    near = max(float(np.quantile(indexed.trips, 0.25, axis=0).mean()), 1e-3) if indexed.trips.size else 1.0
     last_softness = _HARD * float(units.mean())
-    stiffness = layout.balance_weight * float((units**2).mean()) / len(tables.stations)
+    stiffness = indexed.balance_weight * float((units**2).mean()) / len(tables.stations)
     first_softness = max(last_softness, 10 * _SOFT * stiffness / near)
     advance(tables, 0, 1.0, first_softness)
     trip = tables.run["distance"][0] / max(1, tables.racks["visits"].sum())

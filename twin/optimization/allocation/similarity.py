@@ -1,32 +1,29 @@
-"""The paper's first plan: batches seeded by the racks that orders could share, dealt to the stations by workload."""
+"""The rack-floor paper's first plan: batches seeded by the Jaccard similarity of the orders' racks."""
 
 import numpy as np
 from scipy.sparse import csr_array
 
-from twin.optimization.allocation.layout import Layout
+from twin.optimization.allocation.indexing import IndexedFloor
 from twin.util.compiled import Floats, Ints
 
 _BLOCK = 1_000
 """Every pair of orders is compared, so a long list is batched a block at a time."""
 
 
-def similar_batches(layout: Layout) -> Ints:
+def similar_batches(indexed: IndexedFloor) -> Ints:
     """Each order's batch."""
-    floor, sku_count = layout.floor, len(layout.skus)
-    wants = csr_array(
-        (np.ones(len(layout.line_sku)), (layout.line_order, layout.line_sku)), shape=(len(floor.orders), sku_count)
-    )
-    holds = csr_array(
-        (np.ones(len(layout.bin_sku)), (layout.bin_sku, layout.bin_rack)), shape=(sku_count, len(floor.racks))
-    )
+    orders, skus = len(indexed.floor.orders), len(indexed.skus)
+    wants = _incidence(indexed.line_order, indexed.line_sku, (orders, skus))
+    holds = _incidence(indexed.bin_sku, indexed.bin_rack, (skus, len(indexed.floor.racks)))
     racks = (wants @ holds).sign()
-    block = layout.capacity * max(1, _BLOCK // layout.capacity)
-    return np.concatenate(
-        [
-            start // layout.capacity + _seeded(_jaccard(racks[start : start + block]), layout.capacity)
-            for start in range(0, len(floor.orders), block)
-        ]
-    )
+    size = indexed.capacity
+    block = size * max(1, _BLOCK // size)
+    blocks = [at // size + _seeded(_jaccard(racks[at : at + block]), size) for at in range(0, orders, block)]
+    return np.concatenate(blocks)
+
+
+def _incidence(rows: Ints, columns: Ints, shape: tuple[int, int]) -> csr_array:
+    return csr_array((np.ones(len(rows)), (rows, columns)), shape=shape)
 
 
 def dealt_stations(workloads: Floats, station_count: int) -> Ints:

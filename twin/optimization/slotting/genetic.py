@@ -6,8 +6,8 @@ proportional to the order time, which favours the worse chromosomes. This one go
 
 import numpy as np
 
-from twin.optimization.slotting.budget import Budget
-from twin.optimization.slotting.problem import ROUNDING, Problem, exact_cost
+from twin.optimization.budget import Budget
+from twin.optimization.slotting.problem import ROUNDING, SlotProblem, exact_cost
 from twin.util.compiled import Floats, Ints, compiled
 
 _POPULATION = 100
@@ -18,16 +18,17 @@ _SWAP_SHARE, _MATCHED_SHARE, _EDGE_SHARE = 0.15, 0.35, 0.20
 _SECONDS_PER_CALL = 0.005
 
 
-def evolve(problem: Problem, start: Ints, seed: int, budget: Budget) -> Ints:
+def evolve(problem: SlotProblem, start: Ints, seed: int, budget: Budget) -> Ints:
     """The best slotting found, which is `start` unless another is better."""
-    random, before = np.random.default_rng(seed), budget.left
+    random, before = np.random.default_rng(seed), budget.seconds_left
     best, best_cost = start, exact_cost(problem, start)
-    evaluation_seconds = max(before - budget.left, 1e-6)
-    at_once, reserve = 1 + int(_SECONDS_PER_CALL / evaluation_seconds), 2 * max(evaluation_seconds, _SECONDS_PER_CALL)
+    evaluation_seconds = max(before - budget.seconds_left, 1e-6)
+    at_once = 1 + int(_SECONDS_PER_CALL / evaluation_seconds)
+    reserve = 2 * max(evaluation_seconds, _SECONDS_PER_CALL)
     population = np.array([random.permutation(len(problem.movable)) for _ in range(_POPULATION)])
     costs, record, stable = np.full(_POPULATION, np.inf), np.inf, 0
     for _ in range(_MOST_GENERATIONS):
-        while np.isinf(costs).any() and budget.left > reserve:
+        while np.isinf(costs).any() and budget.seconds_left > reserve:
             _score(problem, population, costs, at_once)
         leader, stable = int(costs.argmin()), stable + 1
         if costs[leader] < record * (1 - ROUNDING):
@@ -35,13 +36,14 @@ def evolve(problem: Problem, start: Ints, seed: int, budget: Budget) -> Ints:
         if record < best_cost * (1 - ROUNDING):
             best, best_cost = _slotting(problem, population[leader]), record
         budget.report(best_cost)
-        if stable >= _STABLE_GENERATIONS or budget.left <= reserve:
+        if stable >= _STABLE_GENERATIONS or budget.seconds_left <= reserve:
             break
         population, costs = _next_generation(population, costs, random)
     return best
 
 
 def _next_generation(population: Ints, costs: Floats, random: np.random.Generator) -> tuple[Ints, Floats]:
+    """Tournament winners survive, and parents drawn by roulette wheel give altered offspring."""
     rivals = random.integers(_POPULATION, size=(_POPULATION - _OFFSPRING, _TOURNAMENT))
     survivors = rivals[np.arange(len(rivals)), costs[rivals].argmin(axis=1)]
     fitness = costs.max() - costs
@@ -53,7 +55,7 @@ def _next_generation(population: Ints, costs: Floats, random: np.random.Generato
 
 
 @compiled
-def _slotting(problem: Problem, chromosome: Ints) -> Ints:
+def _slotting(problem: SlotProblem, chromosome: Ints) -> Ints:
     slotting = problem.given.copy()
     for gene, item in enumerate(problem.movable):
         slotting[item] = problem.given[problem.movable[chromosome[gene]]]
@@ -61,7 +63,7 @@ def _slotting(problem: Problem, chromosome: Ints) -> Ints:
 
 
 @compiled
-def _score(problem: Problem, population: Ints, costs: Floats, most: int) -> None:
+def _score(problem: SlotProblem, population: Ints, costs: Floats, most: int) -> None:
     """Price up to `most` of the chromosomes whose cost is still infinite."""
     for member in range(len(population)):
         if most and costs[member] == np.inf:
@@ -71,7 +73,7 @@ def _score(problem: Problem, population: Ints, costs: Floats, most: int) -> None
 
 
 @compiled
-def _limit_moves(problem: Problem, chromosome: Ints) -> None:
+def _limit_moves(problem: SlotProblem, chromosome: Ints) -> None:
     """Send products back to their places until few enough have moved. Product k is movable item k."""
     moved, holder = 0, _positions(chromosome)
     for gene in range(problem.products):
@@ -93,6 +95,7 @@ def _positions(chromosome: Ints) -> Ints:
 
 @compiled
 def _alter(offspring: Ints, seed: int) -> None:
+    """Apply the three operators in place: swap mutation, partially matched crossover and edge recombination."""
     np.random.seed(seed)
     members, genes = offspring.shape
     for member in range(members):

@@ -4,37 +4,37 @@ from dataclasses import dataclass
 from typing import Literal
 
 from twin.config.kinds.milkrun import MilkrunConfig
-from twin.optimization.slotting.budget import Budget, Clock
+from twin.optimization.budget import Budget, Clock
 from twin.optimization.slotting.genetic import evolve
-from twin.optimization.slotting.problem import OVERLOADED, ROUNDING, Problem, exact_cost, moves_of, problem_of, slots_of
+from twin.optimization.slotting.problem import (
+    OVERLOADED,
+    ROUNDING,
+    SlotProblem,
+    exact_cost,
+    moves_of,
+    problem_of,
+    slots_of,
+)
+from twin.optimization.slotting.pruning import pruned
 from twin.optimization.slotting.search import search
-from twin.optimization.slotting.tidying import tidied
 from twin.queueing.route_steady import DISCIPLINES
 from twin.queueing.steady import missing_keys
 from twin.schema.decisions import SkuMove
 from twin.util.compiled import Ints
 from twin.util.errors import InputError
 
-Method = Literal["annealing", "genetic"]
+SlottingMethod = Literal["annealing", "genetic"]
 
 _SEARCHES = {"annealing": search, "genetic": evolve}
 _OWN_SHARE = 0.75
 _SHORTEST_SEARCH_SECONDS = 0.008
-_WARM_UP = MilkrunConfig.model_validate(
-    {
-        "stations": ["a", "b"],
-        "slots": {"x": "a", "y": "b"},
-        "order_rate": 0.1,
-        "baskets": [{"share": 1, "skus": ["x"]}],
-        "pick_time": 1,
-        "switch_time": 1,
-    }
-)
+_TINY_ROUTE = {"stations": ["a", "b"], "slots": {"x": "a", "y": "b"}, "pick_time": 1, "switch_time": 1}
+_TINY_DEMAND = {"order_rate": 0.1, "baskets": [{"share": 1, "skus": ["x"]}]}
 
 
 @dataclass(slots=True)
 class Slotting:
-    """Mean order times are None where the picker cannot keep up."""
+    """The best slots found under one discipline. Mean order times are None where the picker cannot keep up."""
 
     slots: dict[str, str]
     moves: list[SkuMove]
@@ -44,16 +44,18 @@ class Slotting:
 
 
 @dataclass(slots=True)
-class Comparison:
+class BestSlots:
+    """The best slots under each discipline, and how long the searches took."""
+
     disciplines: dict[str, Slotting]
     """The zone's own comes first."""
     search_seconds: float
 
 
-def warm_up(method: Method) -> None:
+def warm_up(method: SlottingMethod) -> None:
     """Compile a method, so that this does not count against its time."""
-    problem = problem_of(_WARM_UP, "gated")
-    tidied(problem, _SEARCHES[method](problem, problem.given, 0, Budget(lambda: 0.0, 1.0)))
+    problem = problem_of(MilkrunConfig.model_validate(_TINY_ROUTE | _TINY_DEMAND), "gated")
+    pruned(problem, _SEARCHES[method](problem, problem.given, 0, Budget(1.0)))
 
 
 def check_figures(config: MilkrunConfig) -> None:
@@ -68,10 +70,10 @@ def best_slots(
     clock: Clock,
     seconds: float,
     *,
-    method: Method = "annealing",
+    method: SlottingMethod = "annealing",
     seed: int = 0,
     max_moves: int | None = None,
-) -> Comparison:
+) -> BestSlots:
     """Search for at most `seconds` in all, most of them for the zone's own discipline."""
     check_figures(config)
     names = sorted(DISCIPLINES, key=lambda name: name != config.discipline)
@@ -85,27 +87,23 @@ def best_slots(
         allowed = (seconds - spent) * share
         if len(problem.ordered) and problem.max_moves and allowed > _least_seconds(problem, clock):
             began = clock()
-            best = _SEARCHES[method](problem, best, seed, Budget(clock, allowed))
+            best = _SEARCHES[method](problem, best, seed, Budget(allowed, clock=clock, margin=False))
             spent += clock() - began
-        best = tidied(problem, best)
+        best = pruned(problem, best)
         own_best = best if own_best is None else own_best
         found[name] = _priced(config, problem, best)
-    return Comparison(found, spent)
+    return BestSlots(found, spent)
 
 
-def _least_seconds(problem: Problem, clock: Clock) -> float:
+def _least_seconds(problem: SlotProblem, clock: Clock) -> float:
     """A search cannot stop within an exact evaluation, and needs a few to get anywhere."""
     began = clock()
     exact_cost(problem, problem.given)
     return _SHORTEST_SEARCH_SECONDS + 4 * (clock() - began)
 
 
-def _priced(config: MilkrunConfig, problem: Problem, slotting: Ints) -> Slotting:
-    before, after = (exact_cost(problem, each) for each in (problem.given, slotting))
-    return Slotting(
-        slots_of(config, slotting),
-        moves_of(config, problem.given, slotting),
-        after if after < OVERLOADED else None,
-        before if before < OVERLOADED else None,
-        float(problem.space.load.sum()),
-    )
+def _priced(config: MilkrunConfig, problem: SlotProblem, slotting: Ints) -> Slotting:
+    costs = [exact_cost(problem, each) for each in (problem.given, slotting)]
+    before, after = (cost if cost < OVERLOADED else None for cost in costs)
+    load = float(problem.space.load.sum())
+    return Slotting(slots_of(config, slotting), moves_of(config, problem.given, slotting), after, before, load)

@@ -1,4 +1,4 @@
-"""A milkrun as the searches see it: items that trade places."""
+"""The slotting problem of a milkrun: items that trade places, and the exact cost of a slotting."""
 
 from typing import NamedTuple
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from twin.config.zone import RouteConfig
 from twin.queueing import polling
-from twin.queueing.route import Orders, Route, Workspace, new_workspace
+from twin.queueing.route import CyclicRoute, Orders, Workspace, new_workspace
 from twin.queueing.route_steady import basket_demand, route_of
 from twin.schema.decisions import SkuMove
 from twin.util.compiled import Floats, Ints, kernel
@@ -17,13 +17,17 @@ ROUNDING = 1e-9
 _TOLERANCE = 1e-10
 
 
-class Problem(NamedTuple):
-    """The first `products` items are SKUs. Each other stands for a station: its picks that have no SKU, or its vacancy.
+class SlotProblem(NamedTuple):
+    """A milkrun's route and orders, and the items that a search may swap.
 
-    A slotting gives each item's station. Searches only swap `movable` items, so a station keeps its number of places.
+    The first `products` items are SKUs. Each other stands for a station: its picks that have no
+    SKU, or its vacancy.
+
+    A slotting gives each item's station. Searches only swap `movable` items, so a station keeps its
+    number of places.
     """
 
-    route: Route
+    route: CyclicRoute
     orders: Orders
     space: Workspace
     given: Ints
@@ -38,28 +42,20 @@ class Problem(NamedTuple):
     baskets: Ints
 
 
-def problem_of(config: RouteConfig, discipline: str, max_moves: int | None = None) -> Problem:
+def problem_of(config: RouteConfig, discipline: str, max_moves: int | None = None) -> SlotProblem:
     orders, given, skus = basket_demand(config)
     pick_rate, ordered = _demand(orders, len(given), len(skus))
     vacant = np.setdiff1d(given[len(skus) :], given[: len(skus)]) + len(skus)
     movable = np.concatenate([np.arange(len(skus)), vacant[pick_rate[vacant] == 0]])
     item, basket = np.divmod(np.unique(orders.items * len(orders.rate) + _basket_of_line(orders)), len(orders.rate))
-    return Problem(
-        route_of(config, discipline, to_depot=True),
-        orders,
-        new_workspace(len(config.stations), orders),
-        given,
-        len(skus),
-        len(movable) if max_moves is None else min(max_moves, len(movable)),
-        movable,
-        ordered,
-        pick_rate,
-        np.searchsorted(item, np.arange(len(given) + 1)),
-        basket,
-    )
+    starts = np.searchsorted(item, np.arange(len(given) + 1))
+    route = route_of(config, discipline, to_depot=True)
+    space = new_workspace(len(config.stations), orders)
+    max_moves = len(movable) if max_moves is None else min(max_moves, len(movable))
+    return SlotProblem(route, orders, space, given, len(skus), max_moves, movable, ordered, pick_rate, starts, basket)
 
 
-def with_rates(problem: Problem, basket_rate: Floats) -> Problem:
+def with_rates(problem: SlotProblem, basket_rate: Floats) -> SlotProblem:
     orders = problem.orders._replace(rate=basket_rate)
     pick_rate, ordered = _demand(orders, len(problem.given), problem.products)
     return problem._replace(orders=orders, pick_rate=pick_rate, ordered=ordered)
@@ -80,7 +76,7 @@ def _basket_of_line(orders: Orders) -> Ints:
 
 
 @kernel
-def exact_cost(problem: Problem, slotting: Ints) -> float:
+def exact_cost(problem: SlotProblem, slotting: Ints) -> float:
     """The mean order time. An overloaded slotting costs `OVERLOADED` times its load, so a search can find a way out."""
     with_waits = len(slotting) < 0  # A literal False would have numba compile the whole model a second time.
     seconds = polling.evaluate(problem.route, problem.orders, slotting, problem.space, _TOLERANCE, with_waits)

@@ -9,7 +9,7 @@ from twin.advice.route import Holdout, RouteAdviser, RouteFigures, sku_samples
 from twin.advice.view import ZoneView
 from twin.config.kinds.milkrun import MilkrunConfig
 from twin.optimization.slotting.few_swaps import few_swaps
-from twin.optimization.slotting.problem import Problem, exact_cost, problem_of, with_rates
+from twin.optimization.slotting.problem import SlotProblem, exact_cost, problem_of, with_rates
 from twin.queueing.route_steady import DISCIPLINES
 from twin.schema.decisions import Proposal
 from twin.util.compiled import Floats, Ints
@@ -44,7 +44,7 @@ def advise(view: ZoneView[MilkrunConfig]) -> list[Proposal]:
     return route.best_first(proposals)
 
 
-def _halves(problem: Problem, samples: int) -> list[Floats]:
+def _halves(problem: SlotProblem, samples: int) -> list[Floats]:
     """The orders seen, dealt at random into two sets of basket rates, each with the zone's whole load.
 
     Among thousands of possible swaps some suit any sample, so the search is tried on one half and judged on the other.

@@ -7,12 +7,12 @@ from twin.advice.phrases import joined
 from twin.advice.progress import is_waiting
 from twin.advice.view import ZoneView
 from twin.config.kinds.rack_floor import RackFloorConfig
-from twin.optimization.allocation.budget import Budget
 from twin.optimization.allocation.first_come import first_come
-from twin.optimization.allocation.floor import Floor, Line, Order, Rack, Station
-from twin.optimization.allocation.layout import Terms
-from twin.optimization.allocation.plan import Plan, priced
+from twin.optimization.allocation.floor import FloorSpec, LineSpec, OrderSpec, RackSpec, StationSpec
+from twin.optimization.allocation.indexing import SideConstraints
+from twin.optimization.allocation.plan import Allocation, priced
 from twin.optimization.allocation.search import search
+from twin.optimization.budget import Budget
 from twin.schema.decisions import Allocate, Batch, Decision, Predicted, Proposal, RackPick
 from twin.util.wording import counted
 from twin.zones.rack_floor.backlog import OrdersToPlan, orders_to_plan
@@ -75,7 +75,7 @@ def _still_holds(
     )
 
 
-def _floor(config: RackFloorConfig, backlog: OrdersToPlan, commitments: Commitments) -> Floor:
+def _floor(config: RackFloorConfig, backlog: OrdersToPlan, commitments: Commitments) -> FloorSpec:
     """The allocation problem of the orders to plan. Its stations come in the order in which they should fall free."""
     demands = {order.id: demand_of(order) for order in backlog.orders}
     stock: defaultdict[str, dict[str, int]] = defaultdict(dict)
@@ -83,26 +83,30 @@ def _floor(config: RackFloorConfig, backlog: OrdersToPlan, commitments: Commitme
         for rack, units in commitments.free[sku].items():
             stock[rack][sku] = units
     stations = sorted(zip(config.stations, config.positions, strict=True), key=lambda at: commitments.workload[at[0]])
-    return Floor.model_construct(
+    return FloorSpec.model_construct(
         batch_capacity=config.batch_capacity,
         imbalance_cost=config.imbalance_cost,
         distance_cost=config.distance_cost,
-        stations=[Station.model_construct(id=name, position=position) for name, position in stations],
-        racks=[Rack.model_construct(id=id_, position=commitments.positions[id_], stock=stock[id_]) for id_ in stock],
+        stations=[StationSpec.model_construct(id=name, position=position) for name, position in stations],
+        racks=[
+            RackSpec.model_construct(id=id_, position=commitments.positions[id_], stock=stock[id_]) for id_ in stock
+        ],
         orders=[
-            Order.model_construct(id=name, lines=[Line.model_construct(sku=sku, qty=demand[sku]) for sku in demand])
+            OrderSpec.model_construct(
+                id=name, lines=[LineSpec.model_construct(sku=sku, qty=demand[sku]) for sku in demand]
+            )
             for name, demand in demands.items()
         ],
     )
 
 
-def _searched(floor: Floor, backlog: OrdersToPlan, committed: list[int]) -> Plan:
+def _searched(floor: FloorSpec, backlog: OrdersToPlan, committed: list[int]) -> Allocation:
     squared_lines = sum(len(order.lines) ** 2 for order in floor.orders)
     moves = len(floor.orders) * min(_MOVES_PER_ORDER, _SQUARED_LINES_SEARCHED / max(squared_lines, 1))
-    return search(floor, Budget(moves=moves), terms=Terms(committed, backlog.urgent))
+    return search(floor, Budget(moves=moves), side=SideConstraints(committed, backlog.urgent))
 
 
-def _in_turn(plan: Plan, backlog: OrdersToPlan) -> list[Batch]:
+def _in_turn(plan: Allocation, backlog: OrdersToPlan) -> list[Batch]:
     """The plan's batches, each at the turn of its most pressing order."""
     turn: dict[str | int, int] = {order.id: place for place, order in enumerate(backlog.orders)}
     return [
@@ -115,7 +119,7 @@ def _in_turn(plan: Plan, backlog: OrdersToPlan) -> list[Batch]:
     ]
 
 
-def _instruction(action: Allocate, plan: Plan, usual: Plan) -> str:
+def _instruction(action: Allocate, plan: Allocation, usual: Allocation) -> str:
     if not action.batches:
         return ""
     first = action.batches[0]

@@ -9,7 +9,7 @@ from twin.advice.route import RouteAdviser, RouteFigures
 from twin.advice.view import ZoneView
 from twin.config.kinds.sorter import SorterConfig
 from twin.optimization.slotting.problem import pick_rates
-from twin.queueing.route_steady import Demand, basket_demand
+from twin.queueing.route_steady import RouteDemand, basket_demand
 from twin.queueing.steady import moments
 from twin.schema.decisions import Proposal
 from twin.util.compiled import Floats, Ints
@@ -48,7 +48,7 @@ def advise(view: ZoneView[SorterConfig]) -> list[Proposal]:
     return route.best_first(adviser.new_discipline() + moves)
 
 
-def _rough_sorter(config: SorterConfig, demand: Demand) -> RoughSorter:
+def _rough_sorter(config: SorterConfig, demand: RouteDemand) -> RoughSorter:
     switch_mean, switch_scv = moments(config.switch_time)
     rate = demand.orders.rate
     sizes = np.diff(demand.orders.start)
@@ -62,7 +62,7 @@ def _station_rates(slotting: Ints, pick_rate: Floats) -> Floats:
     return np.bincount(slotting, pick_rate).astype(np.float64, copy=False)
 
 
-def _few_moves(sorter: RoughSorter, demand: Demand, pick_errors: Floats) -> Ints:
+def _few_moves(sorter: RoughSorter, demand: RouteDemand, pick_errors: Floats) -> Ints:
     """A greedy search: make the move or swap that gains most per product moved, then the next, while each pays."""
     slotting = demand.station_of.copy()
     pick_rate = pick_rates(demand.orders, len(demand.station_of))

@@ -6,7 +6,7 @@ from twin.config.kinds.sorter import SorterConfig
 from twin.queueing import limited
 from twin.queueing.limited_run import LimitedRoute
 from twin.queueing.route import Orders
-from twin.queueing.route_steady import Demand, basket_demand, route_of, single_pick_demand, solve_route
+from twin.queueing.route_steady import RouteDemand, basket_demand, route_of, single_pick_demand, solve_route
 from twin.queueing.steady import at_stations, mean_over, missing_keys, moments, ratio
 from twin.schema.steady_state import SteadyState
 from twin.util.compiled import Floats
@@ -23,7 +23,7 @@ def solve(config: SorterConfig) -> SteadyState:
     return solve_route(config.stations, route_of(config, config.discipline, to_depot=False), demand)
 
 
-def _solve_limited(config: SorterConfig, demand: Demand) -> SteadyState:
+def _solve_limited(config: SorterConfig, demand: RouteDemand) -> SteadyState:
     assert config.limit is not None
     route = LimitedRoute(config.limit, False, *moments(config.pick_time), *moments(config.switch_time))
     orders = demand.orders._replace(items=demand.station_of[demand.orders.items])

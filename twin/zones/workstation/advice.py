@@ -13,7 +13,7 @@ from twin.advice.pooling import with_pooled_pick_times
 from twin.advice.queues import Rebalancing, StationQueues, at_work, overburdened, picks_present, rebalance, resampled
 from twin.advice.view import OpenOrder, ZoneView
 from twin.config.kinds.workstation import WorkstationConfig
-from twin.queueing.flow_bounds import Line
+from twin.queueing.flow_bounds import PickLine
 from twin.queueing.steady import missing_keys
 from twin.schema.decisions import OrderMove, Predicted, Proposal, RouteOrders
 from twin.zones.workstation.pace import order_seconds
@@ -42,7 +42,7 @@ def advise(view: ZoneView[WorkstationConfig]) -> list[Proposal]:
     return moves + (_new_routing(view, queues) if imbalanced.any() else []) + new_tuning(view, lines)
 
 
-def _queues(config: WorkstationConfig, lines: Sequence[Line]) -> StationQueues:
+def _queues(config: WorkstationConfig, lines: Sequence[PickLine]) -> StationQueues:
     """Each line as a queue of picks, whose times take in the closing and the waits for totes."""
     shares = np.array(config.routing or np.ones(len(lines)))
     size = lines[0].mean_size

@@ -4,25 +4,25 @@ import math
 from functools import lru_cache
 
 from twin.queueing import full_line
-from twin.queueing.flow_bounds import Line
+from twin.queueing.flow_bounds import PickLine
 
 _PICKS = 6_000
 _GRID = 0.03
 
 
-def order_seconds(line: Line) -> float:
+def order_seconds(line: PickLine) -> float:
     """The mean time between two completions with a full backlog."""
     # Rounding lets estimates that barely move hit the cache; only the totes' share of the time comes from it.
     if not line.work:
         return 0.0
     pick = _rounded(line.pick_mean), round(line.pick_scv, 1)
     closing = _rounded(line.closing_mean), round(line.closing_scv, 1)
-    rough = Line(line.capacity, _rounded_shares(line.size_shares), _rounded(line.tote_rate), *pick, *closing)
+    rough = PickLine(line.capacity, _rounded_shares(line.size_shares), _rounded(line.tote_rate), *pick, *closing)
     return line.work * _slowdown(rough)
 
 
 @lru_cache(maxsize=4_096)
-def _slowdown(line: Line) -> float:
+def _slowdown(line: PickLine) -> float:
     """The time between two completions over the picker's work for one order: 1 if totes never hold it up."""
     return full_line.solve(line, _PICKS).flow / line.capacity / line.work
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from twin.config.kinds.workstation import WorkstationConfig
 from twin.queueing import full_line, open_lines
-from twin.queueing.flow_bounds import Line
+from twin.queueing.flow_bounds import PickLine
 from twin.queueing.full_line import FullLine
 from twin.queueing.steady import TINY, finite, mean_over, missing_keys, moments, ratio, significant
 from twin.schema.steady_state import FlowQuantile, StationSteadyState, SteadyState
@@ -17,13 +17,13 @@ _FEWEST_PICKS = 400
 _QUANTILES = {"p10": 0.1, "p50": 0.5, "p90": 0.9, "p99": 0.99}
 
 
-def lines_of(config: WorkstationConfig) -> list[Line]:
+def lines_of(config: WorkstationConfig) -> list[PickLine]:
     assert config.order_sizes is not None
     assert config.tote_rate is not None
     shares = np.trim_zeros(significant(config.order_sizes), "b")
     sizes = tuple((shares / shares.sum()).tolist())
     figures = np.array([np.maximum(config.tote_rate, TINY), *moments(config.pick_time), *moments(config.switch_time)])
-    return [Line(config.line_capacity, sizes, *station) for station in figures.T.tolist()]
+    return [PickLine(config.line_capacity, sizes, *station) for station in figures.T.tolist()]
 
 
 def solve(config: WorkstationConfig) -> SteadyState:
@@ -88,7 +88,7 @@ def _quantiles(full: list[FullLine], throughput: Floats) -> dict[str, FlowQuanti
     return {name: FlowQuantile(*row) for name, row in zip(_QUANTILES, found.tolist(), strict=True)}
 
 
-def _add_demand(state: SteadyState, config: WorkstationConfig, lines: list[Line], most: Floats) -> Floats:
+def _add_demand(state: SteadyState, config: WorkstationConfig, lines: list[PickLine], most: Floats) -> Floats:
     """Fill in stability and waits, and return the orders that each station completes in a second."""
     assert config.order_rate is not None
     if config.routing is None:

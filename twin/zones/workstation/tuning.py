@@ -9,7 +9,7 @@ from twin.advice.noise import STANDARD_ERRORS
 from twin.advice.phrases import hourly
 from twin.advice.view import ZoneView
 from twin.config.kinds.workstation import WorkstationConfig
-from twin.queueing.flow_bounds import Line
+from twin.queueing.flow_bounds import PickLine
 from twin.schema.decisions import Predicted, Proposal, TuneLine
 from twin.zones.workstation.pace import order_seconds
 from twin.zones.workstation.steady import solve
@@ -25,7 +25,7 @@ _RATE_STEPS = [1.1**step for step in range(31)]
 _LIFETIME_SECONDS = 2 * 3600.0
 
 
-def new_tuning(view: ZoneView[WorkstationConfig], lines: Sequence[Line]) -> list[Proposal]:
+def new_tuning(view: ZoneView[WorkstationConfig], lines: Sequence[PickLine]) -> list[Proposal]:
     config = view.figures
     picks = [view.stations[name].pick_time.samples for name in config.stations]
     starved = [line for line, seen in zip(lines, picks, strict=True) if _is_surely_starved(line, seen)]
@@ -49,11 +49,11 @@ def new_tuning(view: ZoneView[WorkstationConfig], lines: Sequence[Line]) -> list
     return [effect.proposal(action, instruction, _LIFETIME_SECONDS)]
 
 
-def _idle_share(line: Line) -> float:
+def _idle_share(line: PickLine) -> float:
     return 1 - line.work / order_seconds(line) if line.work else 0.0
 
 
-def _is_surely_starved(line: Line, picks: int) -> bool:
+def _is_surely_starved(line: PickLine, picks: int) -> bool:
     """Each pick has had one tote, so the picks also count the samples behind the tote rate."""
     if picks < _FEWEST_PICKS or _idle_share(line) < _STARVED:
         return False
@@ -61,14 +61,14 @@ def _is_surely_starved(line: Line, picks: int) -> bool:
     return _idle_share(line._replace(tote_rate=line.tote_rate * doubt)) > _WELL_FED
 
 
-def _remedy(line: Line) -> TuneLine:
+def _remedy(line: PickLine) -> TuneLine:
     """The least change that keeps the picker busy, found by bisection.
 
     A longer line comes first, up to twice the length, since it is a setting where faster totes are
     machinery.
     """
 
-    def least_that_feeds(options: list[Line]) -> Line:
+    def least_that_feeds(options: list[PickLine]) -> PickLine:
         enough = bisect_left(options, True, key=lambda option: _idle_share(option) <= _WELL_FED)
         return options[min(enough, len(options) - 1)]
 

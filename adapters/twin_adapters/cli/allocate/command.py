@@ -1,4 +1,4 @@
-"""The command's options, and its run."""
+"""`twin allocate`: batches, stations and racks for a rack floor's orders."""
 
 import json
 import math
@@ -64,7 +64,7 @@ def allocate(
     from twin.optimization.allocation.methods import Planner
     from twin.schema.event_fields import printable
     from twin_adapters.cli.allocate import display
-    from twin_adapters.cli.allocate.progress import Watch
+    from twin_adapters.cli.allocate.progress import SearchTimer
     from twin_adapters.files.floor_file import load_floor
 
     weights = {"imbalance_cost": imbalance_cost, "distance_cost": distance_cost}
@@ -80,18 +80,18 @@ def allocate(
         floor.require_stock()
     except FloorError as error:
         raise InputError(printable(f"{floor_path}: {error}")) from None
-    with Watch() as watch:
+    with SearchTimer() as timer:
         if floor.orders:
             planner.warm_up()
-        budget = watch.start(seconds, interruptible=not exact)
+        budget = timer.start(seconds, interruptible=not exact)
         found = planner.sweep(floor, budget) if sweep else planner.plan(floor, budget)
     if as_json:
         result = display.sweep_json(found) if isinstance(found, list) else display.plan_json(found)
-        print(json.dumps(result | {"method": planner.method, "search_seconds": watch.seconds}))
+        print(json.dumps(result | {"method": planner.method, "search_seconds": timer.seconds}))
     elif isinstance(found, list):
-        display.show_sweep(floor, found, watch.seconds)
+        display.show_sweep(floor, found, timer.seconds)
     else:
-        display.show_plan(floor, found, planner.method, watch.seconds)
+        display.show_plan(floor, found, planner.method, timer.seconds)
 
 
 def _cores() -> int:

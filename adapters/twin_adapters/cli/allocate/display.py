@@ -9,16 +9,16 @@ from rich.console import Console
 from rich.table import Column, Table
 
 from twin.optimization.allocation.first_come import first_come
-from twin.optimization.allocation.floor import Floor
-from twin.optimization.allocation.methods import Method, SweepPoint
-from twin.optimization.allocation.plan import Plan, trips
+from twin.optimization.allocation.floor import FloorSpec
+from twin.optimization.allocation.methods import AllocationMethod, SweepPoint
+from twin.optimization.allocation.plan import Allocation, trips
 from twin.schema.event_fields import printable
 from twin.util.wording import counted
 
 _MOST_BATCHES_SHOWN = 40
 
 
-def plan_json(plan: Plan) -> dict[str, object]:
+def plan_json(plan: Allocation) -> dict[str, object]:
     proof = {} if plan.bound is None else {"bound": plan.bound, "gap": plan.gap}
     figures = {"cost": plan.cost, "imbalance": plan.imbalance, "distance": plan.distance}
     return {"batches": [asdict(batch) for batch in plan.batches], **figures, **proof}
@@ -28,7 +28,7 @@ def sweep_json(points: Sequence[SweepPoint]) -> dict[str, object]:
     return {"sweep": [{"imbalance_cost": weight, **plan_json(plan)} for weight, plan in points]}
 
 
-def show_plan(floor: Floor, plan: Plan, method: Method, seconds: float) -> None:
+def show_plan(floor: FloorSpec, plan: Allocation, method: AllocationMethod, seconds: float) -> None:
     console = _console()
     if not plan.batches:
         console.print("There are no orders, so the plan is empty.")
@@ -50,7 +50,7 @@ def show_plan(floor: Floor, plan: Plan, method: Method, seconds: float) -> None:
     console.print("\n".join(lines), soft_wrap=True)
 
 
-def show_sweep(floor: Floor, points: Sequence[SweepPoint], seconds: float) -> None:
+def show_sweep(floor: FloorSpec, points: Sequence[SweepPoint], seconds: float) -> None:
     table = Table(*_figures("Imbalance cost", "Imbalance", "Distance", "Batches", "Cost"), box=box.SIMPLE_HEAD)
     for weight, plan in points:
         label = f"{'(in use) ' if weight == floor.imbalance_cost else ''}{weight:g}"
@@ -60,7 +60,7 @@ def show_sweep(floor: Floor, points: Sequence[SweepPoint], seconds: float) -> No
     console.print(f"Distance costs {floor.distance_cost:g} throughout. Searched for {seconds:.2f} s.", soft_wrap=True)
 
 
-def _batches(floor: Floor, plan: Plan) -> Table:
+def _batches(floor: FloorSpec, plan: Allocation) -> Table:
     names = (Column(title, overflow="fold") for title in ("Station", "Orders", "Racks"))
     table = Table(*names, *_figures("Units", "Distance"), box=box.SIMPLE_HEAD)
     places = {station.id: place for place, station in enumerate(floor.stations)}
@@ -71,7 +71,7 @@ def _batches(floor: Floor, plan: Plan) -> Table:
     return table
 
 
-def _stations(floor: Floor, plan: Plan) -> Table:
+def _stations(floor: FloorSpec, plan: Allocation) -> Table:
     titles = "Batches", "Orders", "Units", "Rack trips", "Distance"
     totals = {station.id: Counter[str]() for station in floor.stations}
     for batch, distance in zip(plan.batches, trips(floor, plan.batches), strict=True):
@@ -83,7 +83,7 @@ def _stations(floor: Floor, plan: Plan) -> Table:
     return table
 
 
-def _comparison(plan: Plan, usual: Plan) -> str:
+def _comparison(plan: Allocation, usual: Allocation) -> str:
     if plan.cost >= usual.cost:
         return f"First come, first served would cost {usual.cost:,.2f}."
     return f"That is {1 - plan.cost / usual.cost:.0%} less than first come, first served ({usual.cost:,.2f})."

@@ -1,4 +1,4 @@
-"""Times a search, shows how far it is, and lets Ctrl-C cut it short."""
+"""The progress bar of an allocation search."""
 
 import signal
 from contextlib import ExitStack
@@ -8,10 +8,12 @@ from typing import Self
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 
-from twin.optimization.allocation.budget import Budget
+from twin.optimization.budget import Budget
 
 
-class Watch:
+class SearchTimer:
+    """A context that times a search, shows how far it is, and lets Ctrl-C cut it short."""
+
     def __init__(self) -> None:
         console = Console(stderr=True)
         columns = TextColumn("{task.description}"), BarColumn(), TimeElapsedColumn()

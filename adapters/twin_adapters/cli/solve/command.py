@@ -1,4 +1,4 @@
-"""`twin solve`."""
+"""`twin solve`: the steady state of a site's planned figures, alone or over a sweep."""
 
 import json
 from dataclasses import asdict

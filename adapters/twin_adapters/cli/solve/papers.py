@@ -1,4 +1,4 @@
-"""`twin papers`."""
+"""`twin papers`: the sorter papers' result tables beside our values."""
 
 import json
 from dataclasses import asdict
@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from twin_adapters.cli.options import AsJson
 
 if TYPE_CHECKING:
-    from twin.studies.papers import Row
+    from twin.studies.papers import PaperRow
 
 _LAST_DIGIT = 1e-4
 
@@ -37,21 +37,20 @@ def papers(as_json: AsJson = False) -> None:
     print("Its equation (11) for the wait is not exact; ours is.\n")
     show_heading(f"{PRIORITY_PAPER}, Table 2")
     for figures in (["cycle"], ["priority_wait", "ordinary_wait"], ["priority_queue", "ordinary_queue"]):
-        _show(priority, "Row", ("TV", "AV"), *figures)
+        _show(priority, "PaperRow", ("TV", "AV"), *figures)
     print("TV holds the values of the paper's formulas, and AV the observed ones.")
     print("The priority and ordinary units of its Table 1 are read the other way round.")
 
 
-def _show(rows: list["Row"], title: str, columns: tuple[str, str], *figures: str) -> None:
+def _show(rows: list["PaperRow"], title: str, columns: tuple[str, str], *figures: str) -> None:
     from twin_adapters.cli.solve.tables import show_table
 
-    def cells(row: "Row", figure: str) -> list[str]:
+    def cells(row: "PaperRow", figure: str) -> list[str]:
         found = row.figures[figure]
         texts = ["-" if value is None else f"{value:.4f}" for value in (found.observed, found.formula, found.ours)]
         differs = abs((found.ours or 0) - (found.formula or 0)) > _LAST_DIGIT
         return [*texts[:2], ("*" if differs else "") + texts[2]]
 
-    titles = [
-        f"{figure.replace('_', ' ').capitalize()} {own}" for figure in figures for own in (*columns[::-1], "ours")
-    ]
+    sources = (*columns[::-1], "ours")
+    titles = [f"{figure.replace('_', ' ').capitalize()} {source}" for figure in figures for source in sources]
     show_table([title, *titles], ([row.name, *(cell for key in figures for cell in cells(row, key))] for row in rows))

@@ -36,6 +36,8 @@ def _rate_and_hourly(value: float) -> str:
 
 
 class _Figure(NamedTuple):
+    """One figure of a steady state as it is shown: its field, its title and its format."""
+
     key: str
     title: str
     text: Callable[[float], str]
@@ -108,17 +110,15 @@ def show_heading(text: str) -> None:
 
 def show_table(titles: Sequence[str], rows: Iterable[Sequence[str]], *, headed: bool = True) -> None:
     """The first column names the row, and the others hold numbers. A table too wide for the screen is never cut."""
-    columns = [
-        Column(titles[0], no_wrap=True),
-        *(Column(it, justify="right" if headed else "left") for it in titles[1:]),
-    ]
-    table = Table(*columns, box=box.SIMPLE_HEAD, show_header=headed, collapse_padding=True)
+    names = Column(titles[0], no_wrap=True)
+    numbers = (Column(title, justify="right" if headed else "left") for title in titles[1:])
+    table = Table(names, *numbers, box=box.SIMPLE_HEAD, show_header=headed, collapse_padding=True)
     for row in rows:
         table.add_row(*row)
     console = _console()
-    narrowest = console.measure(table, options=console.options.update_width(10_000)).minimum
-    if narrowest > console.width:
-        console.width = console.measure(table, options=console.options.update_width(10_000)).maximum
+    width = console.measure(table, options=console.options.update_width(10_000))
+    if width.minimum > console.width:
+        console.width = width.maximum
     console.print(table)
 
 

@@ -1,41 +1,53 @@
-"""How long a search may run."""
+"""The time or the number of moves that a search may take, for allocation and slotting alike."""
 
 import math
 from collections.abc import Callable
 
 Clock = Callable[[], float]
-Report = Callable[[float], None]
-"""Hears the cost of the best plan so far."""
+CostListener = Callable[[float], None]
+"""Is called with the cost of the best plan so far."""
 
 _MARGIN, _MOST_SPARE_SECONDS = 0.01, 0.03
 """Kept back, since a busy machine may stall the last run of moves."""
 
 
 class Budget:
-    """Seconds from now, moves, or whichever runs out first. A search bounded by moves alone always ends the same."""
+    """A limit on a search: seconds from now, moves, or whichever runs out first.
+
+    A search bounded by moves alone always ends the same. With `margin`, a little of the time is
+    kept back; a search that keeps its own reserve goes without.
+    """
 
     def __init__(
         self,
         seconds: float = math.inf,
         moves: float = math.inf,
         clock: Clock = lambda: 0.0,
-        report: Report = lambda cost: None,
+        report: CostListener = lambda cost: None,
+        margin: bool = True,
     ) -> None:
-        self._clock, self._start = clock, clock()
-        self._seconds = seconds * (1 - _MARGIN) - min(seconds / 5, _MOST_SPARE_SECONDS)
-        self.moves, self.report = moves, report
+        self._clock = clock
+        self._start = clock()
+        self._seconds = seconds * (1 - _MARGIN) - min(seconds / 5, _MOST_SPARE_SECONDS) if margin else seconds
+        self.moves = moves
+        self.report = report
 
     @property
     def seconds_left(self) -> float:
         return self._seconds - (self._clock() - self._start)
 
     def begin(self, most_moves: float) -> None:
-        """Count from here. Reading the plan out of the tables takes no longer than it took to set them up."""
+        """Start counting from now, and allow at most `most_moves`.
+
+        The time that setting up took is kept back once more, for reading the plan out of the
+        tables.
+        """
         now = self._clock()
         self._seconds, self._start = self._seconds - 2 * (now - self._start), now
         self.moves = min(self.moves, most_moves)
 
     def spent(self, moves: int) -> float:
+        """The share of the budget that is used up, after so many moves."""
         if not (self._seconds > 0 and self.moves > 0):
             return math.inf
         return max((self._clock() - self._start) / self._seconds, moves / self.moves)
@@ -46,7 +58,7 @@ class Budget:
 
 
 class Stride:
-    """Counts a chain's moves, and sizes its compiled runs so that each takes a small share of the budget."""
+    """Cuts one chain of moves into compiled runs, each sized to take a small share of the budget."""
 
     _SHARE = 0.003
 

@@ -1,4 +1,8 @@
-"""The edits that moves are made of. They keep stock, visits, loads and distance in step, and can be taken back."""
+"""The elementary edits of a plan, from which the searches' moves are made.
+
+Each keeps stock, visits, loads and distance in step. `accept` commits the edits so far, and
+`reject` rolls them back.
+"""
 
 from twin.optimization.allocation.tables import NOWHERE, TOUCHED, UNSAVED, Tables
 from twin.util.compiled import kernel
@@ -22,7 +26,7 @@ def find_visit(t: Tables, rack: int, batch: int) -> int:
 
 @kernel
 def take(t: Tables, line: int, source: int, qty: int, batch: int) -> None:
-    """Add a part to a line."""
+    """Let a line take `qty` units from the bin `source`, whose rack then visits the batch."""
     part = t.parts[t.lines[line].first + t.lines[line].parts]
     part.bin, part.qty = source, qty
     t.lines[line].parts += 1
@@ -66,17 +70,18 @@ def touch(t: Tables, order: int) -> None:
 
 @kernel
 def join(t: Tables, order: int, batch: int) -> None:
-    """Seat an order, whose lines have no parts yet."""
+    """Put an order into a batch. Its lines have no parts yet."""
     touch(t, order)
     row = t.orders[order]
-    row.batch, row.seat = batch, t.batches[batch].size
-    t.members[batch, row.seat] = order
+    row.batch, row.place = batch, t.batches[batch].size
+    t.members[batch, row.place] = order
     t.batches[batch].size += 1
     t.stations[t.batches[batch].station].load += row.units
 
 
 @kernel
 def leave(t: Tables, order: int) -> None:
+    """Take an order out of its batch, and give back its stock."""
     touch(t, order)
     row = t.orders[order]
     batch = t.batches[row.batch]
@@ -84,23 +89,27 @@ def leave(t: Tables, order: int) -> None:
         give_back(t, line, row.batch)
     batch.size -= 1
     last = t.members[row.batch, batch.size]
-    t.members[row.batch, row.seat] = last
-    t.orders[last].seat = row.seat
+    t.members[row.batch, row.place] = last
+    t.orders[last].place = row.place
     t.stations[batch.station].load -= row.units
     row.batch = NOWHERE
 
 
 @kernel
-def imbalance(t: Tables) -> float:
+def load_range(t: Tables) -> tuple[float, float]:
+    """The least and the most load of any station."""
     most = least = t.stations[0].load
     for station in range(1, len(t.stations)):
-        most, least = max(most, t.stations[station].load), min(least, t.stations[station].load)
-    return float(most - least)
+        most = max(most, t.stations[station].load)
+        least = min(least, t.stations[station].load)
+    return least, most
 
 
 @kernel
 def cost(t: Tables) -> float:
-    return float(t.run[0].distance + t.run[0].balance_weight * imbalance(t))
+    """The current plan's cost, in units of distance."""
+    least, most = load_range(t)
+    return float(t.run[0].distance + t.run[0].balance_weight * (most - least))
 
 
 @kernel
@@ -130,7 +139,9 @@ def _save_best(t: Tables) -> None:
     run = t.run[0]
     for index in range(run.unsaved):
         order = t.orders[t.lists[UNSAVED, index]]
-        order.unsaved, order.best_batch, order.best_station = 0, order.batch, t.batches[order.batch].station
+        order.unsaved = 0
+        order.best_batch = order.batch
+        order.best_station = t.batches[order.batch].station
         for number in range(order.first, order.end):
             line = t.lines[number]
             line.best_parts = line.parts

@@ -1,8 +1,7 @@
 """Which racks a batch's lines are picked from: a greedy set cover, within the stock."""
 
-from twin.optimization.allocation.chance import below, uniform
-from twin.optimization.allocation.ledger import find_visit, give_back, join, leave, new_mark, take, touch
-from twin.optimization.allocation.tables import CANDIDATES, NOWHERE, PENDING, Tables
+from twin.optimization.allocation.edits import find_visit, give_back, join, leave, new_mark, take, touch
+from twin.optimization.allocation.tables import CANDIDATES, NOWHERE, PENDING, Tables, below, uniform
 from twin.util.compiled import kernel
 
 _SHORTEST_TRIP = 1e-9
@@ -91,7 +90,7 @@ def cover(t: Tables, pending: int, batch: int, first_rack: int, by_units: bool, 
 
 @kernel
 def release(t: Tables, line: int, pending: int) -> int:
-    """Add a seated order's line to the PENDING list, and return the list's new length."""
+    """Add a batched order's line to the PENDING list, and return the list's new length."""
     order = t.lines[line].order
     touch(t, order)
     give_back(t, line, t.orders[order].batch)
@@ -103,8 +102,8 @@ def release(t: Tables, line: int, pending: int) -> int:
 def cover_afresh(t: Tables, batch: int) -> None:
     """Choose all of a batch's racks by cost-effectiveness: units supplied over distance."""
     pending = 0
-    for seat in range(t.batches[batch].size):
-        order = t.orders[t.members[batch, seat]]
+    for place in range(t.batches[batch].size):
+        order = t.orders[t.members[batch, place]]
         for line in range(order.first, order.end):
             pending = release(t, line, pending)
     cover(t, pending, batch, NOWHERE, True, 0.0)
@@ -114,11 +113,11 @@ def cover_afresh(t: Tables, batch: int) -> None:
 def relocate(t: Tables, batch: int, station: int) -> None:
     """Move a batch to a station. Its lines are left without parts."""
     size = t.batches[batch].size
-    for seat in range(size - 1, -1, -1):
-        leave(t, t.members[batch, seat])  # The last to be seated leaves first, so `members` keeps them all.
+    for place in range(size - 1, -1, -1):
+        leave(t, t.members[batch, place])  # The last to join leaves first, so `members` keeps them all.
     t.batches[batch].station = station
-    for seat in range(size):
-        join(t, t.members[batch, seat], batch)
+    for place in range(size):
+        join(t, t.members[batch, place], batch)
 
 
 @kernel
@@ -133,8 +132,8 @@ def draws_on(t: Tables, line: int, rack: int) -> bool:
 @kernel
 def release_visit(t: Tables, rack: int, batch: int, pending: int) -> int:
     """Release every line that the rack serves in the batch."""
-    for seat in range(t.batches[batch].size):
-        order = t.orders[t.members[batch, seat]]
+    for place in range(t.batches[batch].size):
+        order = t.orders[t.members[batch, place]]
         for line in range(order.first, order.end):
             if draws_on(t, line, rack):
                 pending = release(t, line, pending)
