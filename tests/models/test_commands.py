@@ -118,6 +118,11 @@ def test_a_bad_figure_exits_2_with_one_line(site):
     assert twin("solve", path, expect=2).stderr == f"twin: {path}: zone z: switch_time: has 2 values for 3 stations\n"
 
 
+def test_the_papers_tables_name_their_first_column():
+    headings = [line.split()[0] for line in output("papers").splitlines() if line.rstrip().endswith("ours")]
+    assert headings == ["Station", "Row", "Row", "Row"]
+
+
 def test_the_papers_tables_are_matched_but_for_their_misprints():
     tables = json.loads(output("papers", "--json"))
     for row in tables["gated"]["rows"]:

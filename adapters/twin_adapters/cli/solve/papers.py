@@ -37,7 +37,7 @@ def papers(as_json: AsJson = False) -> None:
     print("Its equation (11) for the wait is not exact; ours is.\n")
     show_heading(f"{PRIORITY_PAPER}, Table 2")
     for figures in (["cycle"], ["priority_wait", "ordinary_wait"], ["priority_queue", "ordinary_queue"]):
-        _show(priority, "PaperRow", ("TV", "AV"), *figures)
+        _show(priority, "Row", ("TV", "AV"), *figures)
     print("TV holds the values of the paper's formulas, and AV the observed ones.")
     print("The priority and ordinary units of its Table 1 are read the other way round.")
 
