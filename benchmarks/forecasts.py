@@ -23,7 +23,7 @@ from tests.support.shared import ROOT, SHARED
 from tests.support.streams import emulated, messages
 from twin.config.site import Site
 from twin.engine.zone import ZoneTwin
-from twin.forecasting.rollouts import HORIZONS
+from twin.simulation.inputs import HORIZONS
 from twin_adapters.files.site_file import load_site
 from twin_adapters.replay.backtest import replay
 
@@ -61,18 +61,18 @@ def accuracy():
         verdict(figure, f"< {limit:.2f} s, 80±{slack:.0%}", error < limit and abs(coverage - 0.8) <= slack)
 
 
-def simpy_run(view, chance):
+def simpy_run(snapshot, rng):
     """A gated sorter whose robot has just arrived: the open orders' remaining times, and the backlog ahead."""
-    env, names, stations = simpy.Environment(), list(view.stations), list(view.stations.values())
-    queues = [deque(order.id for order in view.orders if order.picks[0].station == name) for name in names]
+    env, names, stations = simpy.Environment(), list(snapshot.stations), list(snapshot.stations.values())
+    queues = [deque(order.id for order in snapshot.orders if order.picks[0].station == name) for name in names]
     done, backlog = {}, []
 
     def draw(duration):
-        return chance.gammavariate(1 / duration.scv, duration.mean * duration.scv)
+        return rng.gammavariate(1 / duration.scv, duration.mean * duration.scv)
 
     def arrive(index):
         while True:
-            yield env.timeout(chance.expovariate(stations[index].arrival_rate.mean))
+            yield env.timeout(rng.expovariate(stations[index].arrival_rate.mean))
             queues[index].append(None)
 
     def circle(index):
@@ -86,11 +86,11 @@ def simpy_run(view, chance):
 
     for index in range(len(queues)):
         env.process(arrive(index))
-    env.process(circle(names.index(view.robots["r1"].station)))
+    env.process(circle(names.index(snapshot.robots["r1"].station)))
     for horizon in HORIZONS:
         env.run(horizon)
         backlog.append(sum(map(len, queues)))
-    return [done[order.id] for order in view.orders], backlog
+    return [done[order.id] for order in snapshot.orders], backlog
 
 
 def rollouts():
@@ -101,17 +101,16 @@ def rollouts():
         if number > 20_000 and event.type == "robot.arrived":
             break
     twin.flush()
-    snapshot, chance, ours, theirs = twin.snapshot(), random.Random(0), [], []
-    view, scene = snapshot.view(), snapshot.outlook.scene
+    snapshot, rng, ours, theirs = twin.snapshot(), random.Random(0), [], []
     for seed in range(8):
         began = time.perf_counter()
-        rolled = scene(seed)
+        rolled = snapshot.simulation(seed)
         ours.append(time.perf_counter() - began)
         began = time.perf_counter()
-        runs = [simpy_run(view, chance) for _ in rolled.completions]
+        runs = [simpy_run(snapshot, rng) for _ in rolled.completions]
         theirs.append(time.perf_counter() - began)
     left, expected = rolled.completions.mean(), np.mean([completions for completions, _ in runs])
-    figure = f"mean time left of {len(view.orders)} open orders: {left:.1f} s; in SimPy {expected:.1f} s"
+    figure = f"mean time left of {len(snapshot.orders)} open orders: {left:.1f} s; in SimPy {expected:.1f} s"
     verdict(figure, "within 5%", abs(left / expected - 1) < 0.05)
     ratio = median(theirs) / median(ours)
     figure = f"{len(runs)} rollouts of an hour: {median(ours) * 1e3:.1f} ms = {ratio:.0f} × faster than SimPy"

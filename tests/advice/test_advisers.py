@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tests.advice.views import NOW, config_of, view_of, waiting
+from tests.advice.snapshots import NOW, config_of, snapshot_of, waiting
 from twin.schema.reports import Estimate
 from twin.zones import kinds
 
@@ -67,7 +67,7 @@ IN_NEED = {
 
 
 def advice(zone, *arguments, **options):
-    return {proposal.action.kind: proposal for proposal in kinds.advise(view_of(zone, *arguments, **options))}
+    return {proposal.action.kind: proposal for proposal in kinds.advise(snapshot_of(zone, *arguments, **options))}
 
 
 def solved(zone, **changes):
@@ -89,16 +89,16 @@ def test_the_same_figures_get_advice_only_once_enough_orders_back_them(name):
 
 @pytest.mark.parametrize("name", IN_NEED)
 def test_planned_figures_alone_get_no_advice(name):
-    view = view_of(IN_NEED[name])
-    view.order_rate = Estimate(view.order_rate.mean, source="planned")
-    assert kinds.advise(view) == []
+    snapshot = snapshot_of(IN_NEED[name])
+    snapshot.order_rate = Estimate(snapshot.order_rate.mean, source="planned")
+    assert kinds.advise(snapshot) == []
 
 
 @pytest.mark.parametrize("name", IN_NEED)
 def test_an_unknown_figure_gets_no_advice(name):
-    view = view_of(IN_NEED[name])
-    view.figures = view.figures.model_copy(update={"pick_time": None})
-    assert kinds.advise(view) == []
+    snapshot = snapshot_of(IN_NEED[name])
+    snapshot.figures = snapshot.figures.model_copy(update={"pick_time": None})
+    assert kinds.advise(snapshot) == []
 
 
 @pytest.mark.parametrize(("zone", "measure"), [(CROWDED_SORTER, "wait_seconds"), (MILKRUN, "order_seconds")])
@@ -183,10 +183,10 @@ def test_one_stopped_server_of_two_leaves_its_station_at_work_and_its_staffing_a
     ids=["one seems missing", "moved without a word", "never told"],
 )
 def test_staffing_goes_by_what_is_seen_unless_servers_seem_to_come_and_go(told, seen, wanted):
-    view = view_of(LOPSIDED_POOL | {"servers": seen})
-    for station, count in zip(view.stations.values(), told, strict=True):
+    snapshot = snapshot_of(LOPSIDED_POOL | {"servers": seen})
+    for station, count in zip(snapshot.stations.values(), told, strict=True):
         station.details["servers"] = count
-    assert [proposal.action.servers for proposal in kinds.advise(view)] == ([wanted] if wanted else [])
+    assert [proposal.action.servers for proposal in kinds.advise(snapshot)] == ([wanted] if wanted else [])
 
 
 def test_new_orders_are_shared_by_what_each_line_can_do():

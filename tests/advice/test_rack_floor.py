@@ -1,4 +1,4 @@
-"""A rack floor's live plans, from events through the real engine and book."""
+"""A rack floor's live plans, from events through the real engine and decider."""
 
 from collections import Counter
 from itertools import count
@@ -6,20 +6,24 @@ from itertools import count
 import pytest
 from hypothesis import given, settings
 
-from tests.advice.views import NOW, config_of
+from tests.advice.snapshots import NOW, config_of
 from tests.allocation.floors import floors
-from twin.advice.book import DecisionBook
+from twin.advice.decider import Decider
 from twin.config.site import Settings
 from twin.engine.zone import ZoneTwin
 from twin.schema.decisions import Decision
 from twin.schema.events import EVENT_TYPES
+from twin.zones.rack_floor.advice import REVIEW_SECONDS, advise
 
 ZONE = {"kind": "rack-floor", "stations": ["a", "b"], "positions": [[0, 0], [10, 0]], "batch_capacity": 3}
 
 
 class Floor:
     def __init__(self, **changes):
-        self.twin, self.book = ZoneTwin("z", config_of(ZONE | changes), Settings()), DecisionBook("z")
+        self.twin, self.decider = (
+            ZoneTwin("z", config_of(ZONE | changes), Settings()),
+            Decider("z", advise, REVIEW_SECONDS),
+        )
         self.now, self.ids, self.decisions = NOW, count(), {}
 
     def send(self, kind, **fields):
@@ -41,7 +45,7 @@ class Floor:
         self.now += seconds
         self.send("robot.resumed", robot="clock")
         self.twin.flush()
-        changed = self.book.review(self.twin.snapshot().view())
+        changed = self.decider.review(self.twin.snapshot())
         self.decisions |= {decision.id: decision for decision in changed}
         return next((decision for decision in changed if decision.status == "open"), None)
 
@@ -83,7 +87,9 @@ def test_a_plan_is_followed_when_a_batch_is_released_and_stands_after_a_restart(
     plan = floor.review()
     floor.release(plan.action.batches[0])
     assert (floor.review(), floor.decisions[plan.id].status) == (None, "followed")
-    floor.book = DecisionBook("z", [Decision.model_validate_json(floor.decisions[plan.id].model_dump_json())])
+    floor.decider = Decider(
+        "z", advise, REVIEW_SECONDS, [Decision.model_validate_json(floor.decisions[plan.id].model_dump_json())]
+    )
     assert floor.review() is None
 
 

@@ -10,7 +10,7 @@ from tests.support.faults import SITE as _PLANNED
 from tests.support.servers import wait_until
 from twin.config.site import Site
 from twin_adapters.daemon.daemon import Daemon
-from twin_adapters.daemon.live_board import LiveBoard
+from twin_adapters.daemon.live_reads import DaemonReadModel
 from twin_adapters.daemon.options import Options
 from twin_adapters.daemon.workers import Workers
 from twin_adapters.mqtt.broker import Broker
@@ -44,21 +44,21 @@ class Running:
     def __init__(self, options):
         self.stopping, self.workers = False, Workers()
         self.daemon = Daemon(options, Workers(), lambda: self.stopping)
-        self.board = LiveBoard(self.daemon)
+        self.reads = DaemonReadModel(self.daemon)
         self.thread = self.workers.start("daemon", lambda: self.daemon.run(lambda: None))
 
     def wait(self, condition):
-        return wait_until(lambda: self.workers.check() or condition(), what=lambda: str(self.board.health()))
+        return wait_until(lambda: self.workers.check() or condition(), what=lambda: str(self.reads.health()))
 
     def wait_for_events(self, **counts):
         self.wait(lambda: all(self.counts()[name] >= count for name, count in counts.items()))
         return self.counts()
 
     def counts(self):
-        return asdict(self.board.state().events)
+        return asdict(self.reads.state().events)
 
     def zone(self, name="line"):
-        return self.board.state().zones[name]
+        return self.reads.state().zones[name]
 
 
 @contextmanager
@@ -67,7 +67,7 @@ def running(broker, db_url, site=SITE, *, zones=None, version="5", retention=FOR
     twin = Running(Options(site, zones or tuple(site.zones), Broker.from_url(broker.url, version), database, retention))
     try:
         if ready:
-            twin.wait(lambda: twin.board.health().ready)
+            twin.wait(lambda: twin.reads.health().ready)
         yield twin
     finally:
         twin.stopping = True
@@ -78,5 +78,7 @@ def running(broker, db_url, site=SITE, *, zones=None, version="5", retention=FOR
 
 def daemon_threads():
     return [
-        thread for thread in threading.enumerate() if thread.name in ("intake", "fold", "network", "clerk", "lease")
+        thread
+        for thread in threading.enumerate()
+        if thread.name in ("intake", "applier", "network", "housekeeper", "lease")
     ]

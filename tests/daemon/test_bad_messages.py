@@ -38,14 +38,14 @@ def test_each_bad_message_is_stored_with_its_reason_and_the_stream_goes_on(broke
         )
         assert twin.wait_for_events(applied=4) == {"applied": 4, "duplicate": 2, "rejected": 6}
         assert twin.zone().stations["a1"].queue_length == 4
-        assert twin.board.health().unzoned_rejects == 1
-        reasons = [reject.reason for reject in twin.board.rejects(10)][::-1]
+        assert twin.reads.health().unzoned_rejects == 1
+        reasons = [reject.reason for reject in twin.reads.rejects(10)][::-1]
     for reason, cause in zip(reasons, ["gzip", "not JSON", "id:", "nowhere", "cellar", "ahead"], strict=True):
         assert cause in reason
     query(db_url, "DELETE FROM checkpoints")
     with running(broker, db_url) as twin:
         assert twin.counts() == {"applied": 4, "duplicate": 2, "rejected": 6}
-        assert twin.board.order("line", "Zoë \\u0000 '%s' 😀").status == "open"
+        assert twin.reads.order("line", "Zoë \\u0000 '%s' 😀").status == "open"
 
 
 def test_an_oversize_message_is_rejected_with_its_true_size(broker, tmp_path):
@@ -53,7 +53,7 @@ def test_an_oversize_message_is_rejected_with_its_true_size(broker, tmp_path):
     with running(broker, f"{tmp_path}/twin.db") as twin:
         broker.publish([(TOPIC, b"[" * size), (TOPIC, created(1))])
         assert twin.wait_for_events(applied=1)["rejected"] == 1
-        assert f"has {size:,} bytes" in twin.board.rejects(1)[0].reason
+        assert f"has {size:,} bytes" in twin.reads.rejects(1)[0].reason
 
 
 @BOTH_PROTOCOLS
@@ -75,4 +75,4 @@ def test_endless_robots_and_orders_stay_bounded_and_are_counted(broker, tmp_path
         assert zone.open_orders == 500
         assert len(zone.robots) <= limits.ROBOTS
         assert sum(count for cause, count in zone.repairs.items() if "overflow" in cause) >= 1500 + 3000
-        assert scrape(twin.board).count(b"\n") < 1000
+        assert scrape(twin.reads).count(b"\n") < 1000

@@ -27,7 +27,7 @@ def listening(broker):
 def overload(broker, twin):
     broker.publish(messages(LOPSIDED, islice(emulated(LOPSIDED), 1_500), 1_500))
     twin.wait_for_events(applied=1_500)
-    return twin.wait(lambda: [it for it in twin.board.decisions(None, 10) if it.kind == "move-servers"])[0]
+    return twin.wait(lambda: [it for it in twin.reads.decisions(None, 10) if it.kind == "move-servers"])[0]
 
 
 def test_a_decision_is_stored_published_counted_and_not_repeated_after_a_restart(broker, db_url):
@@ -38,11 +38,11 @@ def test_a_decision_is_stored_published_counted_and_not_repeated_after_a_restart
         assert heard == [("warehouse/dc1/pack/decision", decision.model_dump(mode="json"))]
         assert decision.action.servers["p1"] > 3
         with running(broker, db_url, LOPSIDED) as twin:
-            assert twin.board.health().zones["pack"].decisions == {"move-servers": 1}
-            assert twin.board.decisions("pack", 10) == [decision]
+            assert twin.reads.health().zones["pack"].decisions == {"move-servers": 1}
+            assert twin.reads.decisions("pack", 10) == [decision]
             done = {"id": "x", "time": twin.zone("pack").last_event + 1, "type": "zone.configured"}
             broker.publish([("warehouse/dc1/pack/zone", done | {"servers": decision.action.servers})])
-            twin.wait(lambda: twin.board.decisions("pack", 10)[-1].status == "followed")
+            twin.wait(lambda: twin.reads.decisions("pack", 10)[-1].status == "followed")
             assert twin.counts()["rejected"] == 0
         assert [made["id"] for _, made in heard].count(decision.id) == 1
 

@@ -25,7 +25,7 @@ def url(tmp_path):
 
 
 def samples(twin, name):
-    families = text_string_to_metric_families(scrape(twin.board).decode())
+    families = text_string_to_metric_families(scrape(twin.reads).decode())
     return [sample for family in families for sample in family.samples if sample.name == name]
 
 
@@ -43,7 +43,7 @@ def store(twin, url, zone, *names):
             url,
             f"INSERT INTO decisions (site, zone, id, kind, status, time, stored, published, body) VALUES ({values})",
         )
-    twin.daemon.term.outbox.wake()
+    twin.daemon.ownership.outbox.wake()
 
 
 @pytest.mark.parametrize(("version", "cause"), [("5", "refused"), ("3.1.1", "unconfirmed")])
@@ -57,8 +57,8 @@ def test_a_denied_decision_is_shown_and_waits_until_the_acl_is_mended(tmp_path, 
     ):
         decision = overload(broker, twin)
         assert twin.wait(lambda: blocked(twin)) == {"pack": cause}
-        assert "warehouse/dc1/pack/decision" in twin.board.health().zones["pack"].publish_problem.message
-        assert twin.board.health().ready
+        assert "warehouse/dc1/pack/decision" in twin.reads.health().zones["pack"].publish_problem.message
+        assert twin.reads.health().ready
         assert (decision.id,) in query(url, WAITING)
         rules.write_text("topic readwrite warehouse/#\n")
         broker.process.send_signal(signal.SIGHUP)
@@ -81,7 +81,7 @@ def test_a_broker_that_hangs_up_on_a_decision_stops_neither_ingest_nor_other_zon
         twin.wait(lambda: query(url, WAITING) == [("denied",)])
         assert twin.wait(lambda: heard) == [("warehouse/dc1/wrap/decision", "allowed")]
         assert proxy.connections <= 4
-        assert twin.board.health().protocol_errors == 0
+        assert twin.reads.health().protocol_errors == 0
 
 
 def test_an_account_that_cannot_read_its_decisions_back_still_sends_new_ones(broker, url):
@@ -146,9 +146,9 @@ def test_many_filters_go_in_small_groups_and_all_must_be_granted(broker, url, ve
         with running(proxy, url, with_feeds(35), version=version, ready=False) as twin:
             twin.wait(lambda: len(answers) == 5 or proxy.connections > 1)
             time.sleep(0.2)
-            assert not twin.board.health().ready
+            assert not twin.reads.health().ready
             last_answer.set()
-            twin.wait(lambda: twin.board.health().ready or proxy.connections > 1)
+            twin.wait(lambda: twin.reads.health().ready or proxy.connections > 1)
             assert proxy.connections == 1
             broker.publish((f"feed/{number}", "garbage") for number in range(35))
             twin.wait_for_events(rejected=35)

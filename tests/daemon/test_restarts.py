@@ -22,7 +22,7 @@ def stream():
 
 def mirrored(twin):
     """All that does not depend on which forecasts were thinned."""
-    zones = twin.board.state().zones
+    zones = twin.reads.state().zones
     stations = {
         name: [replace(it, wait_now_seconds=None) for it in zone.stations.values()] for name, zone in zones.items()
     }
@@ -73,7 +73,7 @@ def test_an_unreadable_checkpoint_is_rebuilt(broker, db_url, stream, caplog):
         assert "rebuilt" not in caplog.text
 
 
-def test_a_changed_site_file_rebuilds_the_zone_even_if_a_station_has_gone(broker, tmp_path, caplog):
+def test_a_changed_site_file_keeps_the_zone_even_if_a_station_has_gone(broker, tmp_path, caplog):
     url, changed = f"{tmp_path}/twin.db", copy.deepcopy(SITE)
     changed["zones"]["line"]["stations"] = ["new", "a2"]
     with running(broker, url) as twin:
@@ -83,7 +83,20 @@ def test_a_changed_site_file_rebuilds_the_zone_even_if_a_station_has_gone(broker
         with running(broker, url, changed) as twin:
             assert {name: it.queue_length for name, it in twin.zone().stations.items()} == {"new": 0, "a2": 2}
             assert twin.counts()["applied"] == 3
-    assert caplog.text.count("site file has changed") == caplog.text.count("skipped 1 stored events") == 1
+    assert "rebuilt" not in caplog.text
+
+
+def test_a_zone_of_another_kind_is_rebuilt_without_the_events_that_no_longer_fit(broker, tmp_path, caplog):
+    url, changed = f"{tmp_path}/twin.db", copy.deepcopy(SITE)
+    changed["zones"]["line"] = {"kind": "pool", "stations": ["a2"]}
+    with running(broker, url) as twin:
+        broker.publish([(TOPIC, [created(1, "a1"), created(2, "a2"), created(3, "a2")])])
+        twin.wait_for_events(applied=3)
+    with running(broker, url, changed) as twin:
+        assert twin.zone().stations["a2"].queue_length == 2
+        assert twin.counts()["applied"] == 3
+    assert "it was a sorter, and is now a pool" in caplog.text
+    assert "skipped 1 stored events" in caplog.text
 
 
 def test_old_rows_are_deleted_and_the_counts_stay(broker, db_url, stream):
@@ -100,7 +113,7 @@ def test_old_rows_are_deleted_and_the_counts_stay(broker, db_url, stream):
     query(db_url, "UPDATE checkpoints SET state = substr(state, 1, 100)")
     with running(broker, db_url, version="3.1.1") as twin:
         broker.publish([(TOPIC, created(200_000))])
-        twin.wait(lambda: twin.board.order("line", "o200000"))
+        twin.wait(lambda: twin.reads.order("line", "o200000"))
         assert twin.counts()["applied"] == EVENTS + 2
         assert twin.zone().completed_orders == completed
 
@@ -110,7 +123,7 @@ def test_orders_and_estimates_are_there_for_an_analyst(broker, db_url, stream):
         broker.publish(messages(SITE, stream, 50))
         twin.wait_for_events(applied=EVENTS)
         twin.wait(lambda: query(db_url, "SELECT DISTINCT station FROM station_estimates WHERE zone = 'pack'"))
-        twin.wait(lambda: twin.board.history("line"))
+        twin.wait(lambda: twin.reads.history("line"))
         completed = twin.zone().completed_orders
     times = {(it.type, it.order): it.time for it in stream if it.zone == "line" and it.type.startswith("order.c")}
     expected = {order: at - times["order.created", order] for (kind, order), at in times.items() if "completed" in kind}
@@ -120,4 +133,4 @@ def test_orders_and_estimates_are_there_for_an_analyst(broker, db_url, stream):
     [(pick_time,)] = query(db_url, "SELECT avg(pick_time) FROM zone_estimates WHERE zone = 'line'")
     assert pick_time == pytest.approx(3, rel=0.25)
     with running(broker, db_url) as twin:
-        assert twin.board.history("line")
+        assert twin.reads.history("line")

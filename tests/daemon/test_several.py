@@ -17,10 +17,10 @@ def test_two_daemons_split_a_site(broker, postgres):
         for twin, name in ((one, "line"), (other, "pack")):
             count = sum(event.zone == name for event in events)
             assert twin.wait_for_events(applied=count) == {"applied": count, "duplicate": 0, "rejected": 0}
-            assert list(twin.board.state().zones) == [name]
+            assert list(twin.reads.state().zones) == [name]
         with running(broker, url, ready=False) as overlapping:
-            overlapping.wait(lambda: overlapping.board.health().standby)
-            assert b"\ntwin_sessions_lost_total" not in scrape(overlapping.board)
+            overlapping.wait(lambda: overlapping.reads.health().standby)
+            assert b"\ntwin_sessions_lost_total" not in scrape(overlapping.reads)
 
 
 def test_an_owner_that_lost_its_lock_writes_nothing_more(broker, postgres):
@@ -28,11 +28,11 @@ def test_an_owner_that_lost_its_lock_writes_nothing_more(broker, postgres):
     with running(broker, url) as twin:
         threads = daemon_threads()
         rival = Writer(database := Database(url), "dc1", ["line", "pack"])
-        with twin.daemon.term.writer._turn:
+        with twin.daemon.ownership.writer._turn:
             query(url, "SELECT pg_terminate_backend(pid) FROM pg_locks WHERE locktype = 'advisory'")
             twin.wait(rival.claim)
         broker.publish([(TOPIC, created(1))])
-        twin.wait(lambda: twin.board.health().standby and not any(thread.is_alive() for thread in threads))
+        twin.wait(lambda: twin.reads.health().standby and not any(thread.is_alive() for thread in threads))
         assert query(url, "SELECT count(*) FROM events") == [(0,)]
         rival.close()
         database.engine.dispose()

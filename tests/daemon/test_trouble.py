@@ -10,7 +10,7 @@ from tests.support.streams import Publisher, emulated, messages
 from twin.engine.zone import ZoneTwin
 from twin.zones import kinds
 from twin_adapters.daemon import intake, zone
-from twin_adapters.daemon.fold import Fold
+from twin_adapters.daemon.applier import Applier
 from twin_adapters.prometheus.scrape import scrape
 
 
@@ -18,19 +18,19 @@ from twin_adapters.prometheus.scrape import scrape
 def test_a_broker_that_keeps_nothing_is_resubscribed_and_the_loss_reported(broker, tmp_path, version):
     url = f"{tmp_path}/twin.db"
     with running(broker, url, version=version) as twin:
-        assert twin.board.health().sessions_lost == 0
+        assert twin.reads.health().sessions_lost == 0
         broker.stop()
-        twin.wait(lambda: not twin.board.health().broker_connected)
-        assert not twin.board.health().ready
+        twin.wait(lambda: not twin.reads.health().broker_connected)
+        assert not twin.reads.health().ready
         broker.start()
-        twin.wait(lambda: twin.board.health().ready)
+        twin.wait(lambda: twin.reads.health().ready)
         broker.publish([(TOPIC, created(1))])
         twin.wait_for_events(applied=1)
-        assert b'twin_sessions_lost_total{site="dc1"} 1.0' in scrape(twin.board)
+        assert b'twin_sessions_lost_total{site="dc1"} 1.0' in scrape(twin.reads)
     broker.stop()
     broker.start()
     with running(broker, url, version=version) as twin:
-        assert twin.board.health().sessions_lost == 2
+        assert twin.reads.health().sessions_lost == 2
 
 
 def test_gaps_and_silence_are_exported(broker, tmp_path):
@@ -38,8 +38,8 @@ def test_gaps_and_silence_are_exported(broker, tmp_path):
     with running(broker, f"{tmp_path}/twin.db", site) as twin:
         broker.publish([(TOPIC, created(seq, source="wms", seq=seq)) for seq in (1, 2, 5)])
         twin.wait_for_events(applied=3)
-        assert b'twin_sequence_gaps{site="dc1",zone="line"} 2.0' in scrape(twin.board)
-        twin.wait(lambda: b'twin_zone_silent{site="dc1",zone="line"} 1.0' in scrape(twin.board))
+        assert b'twin_sequence_gaps{site="dc1",zone="line"} 2.0' in scrape(twin.reads)
+        twin.wait(lambda: b'twin_zone_silent{site="dc1",zone="line"} 1.0' in scrape(twin.reads))
 
 
 def test_an_outage_stops_the_acks_bounds_memory_and_heals(broker, monkeypatch):
@@ -47,12 +47,12 @@ def test_an_outage_stops_the_acks_bounds_memory_and_heals(broker, monkeypatch):
     with Postgres() as postgres, running(broker, postgres.new_database()) as twin, Publisher(broker.port) as publisher:
         with database_away(twin, postgres):
             publisher.send(messages(SITE, islice(emulated(SITE), 12_000)))
-            twin.wait(lambda: twin.board.health().ingest_lag_seconds > 1)
-            health = twin.board.health()
+            twin.wait(lambda: twin.reads.health().ingest_lag_seconds > 1)
+            health = twin.reads.health()
             assert (health.ready, health.database_up, health.broker_connected) == (False, False, True)
-            assert sum(len(it.batch) for it in list(twin.daemon.term._intake._waiting)) < 2_000
+            assert sum(len(it.batch) for it in list(twin.daemon.ownership._intake._waiting)) < 2_000
         assert twin.wait_for_events(applied=12_000) == {"applied": 12_000, "duplicate": 0, "rejected": 0}
-        assert twin.board.health().ready
+        assert twin.reads.health().ready
 
 
 @pytest.mark.parametrize(
@@ -71,10 +71,10 @@ def test_a_failing_zone_stops_neither_ingest_nor_the_other_zone(broker, tmp_path
         monkeypatch.setattr(owner, name, faulty)
         broker.publish(messages(SITE, events))
         twin.wait(lambda: twin.zone("pack").applied == sum(event.zone == "pack" for event in events))
-        twin.wait(lambda: twin.board.health().zones["line"].model_failures and twin.zone("pack").steady_state.method)
-        assert twin.board.health().zones["pack"].model_failures == 0
-        assert twin.board.health().ready
-        assert b"twin_model_failures_total" in scrape(twin.board)
+        twin.wait(lambda: twin.reads.health().zones["line"].model_failures and twin.zone("pack").steady_state.method)
+        assert twin.reads.health().zones["pack"].model_failures == 0
+        assert twin.reads.health().ready
+        assert b"twin_model_failures_total" in scrape(twin.reads)
     assert query(url, "SELECT count(*) FROM events") == [(400,)]
 
 
@@ -83,7 +83,7 @@ def test_a_row_that_an_analysts_table_refuses_does_not_stop_ingest(broker, tmp_p
     with running(broker, url) as twin:
         query(url, "CREATE TRIGGER t BEFORE INSERT ON orders BEGIN SELECT RAISE(ABORT, 'never'); END")
         broker.publish([(TOPIC, [created(1), created(2, type="order.cancelled", order="o1")])])
-        twin.wait(lambda: twin.board.health().zones["line"].model_failures)
+        twin.wait(lambda: twin.reads.health().zones["line"].model_failures)
         broker.publish([(TOPIC, created(3))])
         twin.wait_for_events(applied=3)
 
@@ -118,6 +118,6 @@ def test_under_overload_forecasts_are_thinned_and_events_are_not(broker, tmp_pat
 
 def test_a_dead_worker_ends_the_daemon(broker, tmp_path, monkeypatch):
     with pytest.raises(ZeroDivisionError), running(broker, f"{tmp_path}/twin.db") as twin:  # noqa: PT012
-        monkeypatch.setattr(Fold, "_apply", lambda *_: 1 / 0)
+        monkeypatch.setattr(Applier, "_apply", lambda *_: 1 / 0)
         wait_until(lambda: not twin.thread.is_alive())
     wait_until(lambda: not daemon_threads())

@@ -7,7 +7,7 @@ import pytest
 
 from tests.emulator.sites import ALL_ZONES
 from tests.live.twins import START, emulation, event, feed, new_twin
-from twin.estimation.level import Level
+from twin.estimation.adaptive_mean import AdaptiveMean
 
 SEEDS = range(9)
 CHANGE = 4_000
@@ -82,7 +82,7 @@ def test_intervals_hold_the_true_figures_about_95_times_in_100():
 def test_forecasts_lean_towards_a_change_before_it_is_reported():
     chance, expected = random.Random(1), []
     for _ in range(30):
-        level = Level()
+        level = AdaptiveMean()
         for time in range(2_048):
             level.add(time, chance.expovariate(1 if time < 2_000 else 1 / 1.6))
         expected.append(level.expected * level.hedge)
@@ -92,7 +92,7 @@ def test_forecasts_lean_towards_a_change_before_it_is_reported():
 def test_a_steady_estimate_is_almost_always_the_mean_of_all_samples():
     plain = []
     for seed in range(10):
-        chance, level, total = random.Random(seed), Level(), 0.0
+        chance, level, total = random.Random(seed), AdaptiveMean(), 0.0
         for count in range(1, 8_001):
             total += (value := chance.expovariate(1))
             level.add(count, value)
@@ -105,7 +105,7 @@ def error_after_a_burst(seed, final_rate):
 
 
 def means_after_a_burst(seed, final_rate):
-    chance, level, means = random.Random(seed), Level(), []
+    chance, level, means = random.Random(seed), AdaptiveMean(), []
     for time, rate in enumerate([1] * 3_000 + [3] * 80 + [final_rate] * 150):
         level.add(time, chance.expovariate(rate))
         means.append(level.expected)

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from twin.forecasting.draws import poisson, total_time
+from twin.simulation.draws import poisson, total_time
 
 SAMPLES = 200_000
 

@@ -10,8 +10,8 @@ from tests.support.servers import wait_until
 from twin.config.site import Site
 from twin.schema.events import OrderCreated, event_json
 from twin.util.errors import InputError
-from twin_adapters.board import Reject
 from twin_adapters.decoding.outcomes import Accepted
+from twin_adapters.read_model import Reject
 from twin_adapters.sql import schema
 from twin_adapters.sql.checkpoints import Checkpoint, save_checkpoint
 from twin_adapters.sql.database import Database

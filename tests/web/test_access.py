@@ -4,7 +4,7 @@ import pytest
 from fastapi.testclient import TestClient
 
 from tests.support.shared import ROOT
-from tests.web.boards import order_report, set_board
+from tests.web.read_models import order_report, set_read_model
 from twin_adapters.web.app import create_app
 
 TOKEN = "s3cret-tokén"
@@ -13,9 +13,9 @@ BEARER = {"Authorization": f"Bearer {TOKEN}".encode()}
 
 @pytest.fixture(scope="module")
 def client():
-    board = set_board()
-    board.orders["o1"] = order_report("o1")
-    return TestClient(create_app(board, TOKEN))
+    reads = set_read_model()
+    reads.orders["o1"] = order_report("o1")
+    return TestClient(create_app(reads, TOKEN))
 
 
 def test_every_route_with_data_needs_the_token(client):
@@ -46,16 +46,18 @@ def test_a_wrong_token_is_refused(client, header):
 
 
 def test_an_empty_token_admits_nobody():
-    assert TestClient(create_app(set_board(), "")).get("/", headers={"Authorization": "Bearer "}).status_code == 401
+    assert (
+        TestClient(create_app(set_read_model(), "")).get("/", headers={"Authorization": "Bearer "}).status_code == 401
+    )
 
 
 def test_only_the_bearer_learns_why_it_is_not_ready():
-    board = set_board()
-    board.status.ready, board.status.problems = False, ["db.internal refuses connections"]
-    client = TestClient(create_app(board, TOKEN))
+    reads = set_read_model()
+    reads.status.ready, reads.status.problems = False, ["db.internal refuses connections"]
+    client = TestClient(create_app(reads, TOKEN))
     assert (client.head("/healthz").status_code, client.get("/readyz").status_code) == (200, 503)
     assert client.get("/readyz").json() == {"ready": False, "problems": []}
-    assert client.get("/readyz", headers=BEARER).json()["problems"] == board.status.problems
+    assert client.get("/readyz", headers=BEARER).json()["problems"] == reads.status.problems
 
 
 @pytest.mark.parametrize("path", ["/", "/api/v1/state", "/nowhere"])
@@ -79,6 +81,8 @@ def test_a_browser_may_run_only_the_pages_own_files(client, path):
 )
 def test_an_unguarded_daemon_answers_only_to_its_own_names(host, status):
     def ask(**options):
-        return TestClient(create_app(set_board(), **options)).get("/api/v1/state", headers={"Host": host}).status_code
+        return (
+            TestClient(create_app(set_read_model(), **options)).get("/api/v1/state", headers={"Host": host}).status_code
+        )
 
     assert (ask(loopback_only=True), ask()) == (status, 200)

@@ -11,9 +11,9 @@ from hypothesis import example, given
 from hypothesis import strategies as st
 
 from tests.support.servers import wait_until
-from tests.web.boards import NOW, order_report, set_board
+from tests.web.read_models import NOW, order_report, set_read_model
 from twin.schema.decisions import ChangeDiscipline, Decision, Predicted
-from twin_adapters.board import Reject
+from twin_adapters.read_model import Reject
 from twin_adapters.web import what_if
 from twin_adapters.web.app import create_app
 
@@ -21,16 +21,16 @@ WHAT_IF = "/api/v1/zones/line/what-if"
 
 
 def filled_board(figure=0.5):
-    board = set_board(figure=figure)
-    board.orders["o1"] = order_report("o1")
-    board.refused.append(Reject(NOW, None, "warehouse/dc1/x/order", "no zone 'x'", "{}"))
+    reads = set_read_model(figure=figure)
+    reads.orders["o1"] = order_report("o1")
+    reads.refused.append(Reject(NOW, None, "warehouse/dc1/x/order", "no zone 'x'", "{}"))
     action, predicted = ChangeDiscipline(discipline="exhaustive"), Predicted(before=figure, after=1, measure="wait")
-    board.made.append(
+    reads.made.append(
         Decision(
             id="d", time=NOW, zone="line", kind=action.kind, action=action, reason="", predicted=predicted, expires=NOW
         )
     )
-    return board
+    return reads
 
 
 @pytest.fixture(scope="module")
@@ -88,8 +88,8 @@ def test_a_refusal_names_its_cause(client, path, status, cause):
 
 
 def test_any_order_id_can_be_looked_up():
-    board = set_board()
-    client = TestClient(create_app(board))
+    reads = set_read_model()
+    client = TestClient(create_app(reads))
 
     @given(st.text(st.characters(exclude_categories=["Cs"]), min_size=1).filter(lambda text: text.strip(".")))
     @example("2026/01/17")
@@ -97,7 +97,7 @@ def test_any_order_id_can_be_looked_up():
     @example("a?b#c")
     @example("two\nlines\n")
     def check(order):
-        board.orders = {order: order_report(order)}
+        reads.orders = {order: order_report(order)}
         assert client.get(f"/api/v1/zones/line/orders/{quote(order, safe='')}").json()["order"] == order
 
     check()
@@ -130,9 +130,9 @@ def test_a_bad_what_if_names_the_field(client, body, status, field):
 
 
 def test_surplus_what_ifs_are_refused_while_the_rest_is_served():
-    board, release = set_board(), threading.Event()
-    board.figures = lambda zone: release.wait(60) and board.site.zones[zone]
-    with TestClient(create_app(board)) as client, ThreadPoolExecutor(20) as pool:
+    reads, release = set_read_model(), threading.Event()
+    reads.figures = lambda zone: release.wait(60) and reads.site.zones[zone]
+    with TestClient(create_app(reads)) as client, ThreadPoolExecutor(20) as pool:
         asked = [pool.submit(client.post, WHAT_IF, json={"discipline": "gated"}) for _ in range(what_if.IN_FLIGHT + 3)]
         wait_until(lambda: sum(future.done() for future in asked) == 3)
         assert client.get("/metrics").status_code == 200
@@ -145,8 +145,8 @@ def test_a_failure_does_not_give_away_its_text():
     def fail(limit):
         raise ConnectionError("postgresql://twin:hunter2@db")
 
-    board = set_board()
-    board.rejects = fail
-    response = TestClient(create_app(board), raise_server_exceptions=False).get("/api/v1/rejects")
+    reads = set_read_model()
+    reads.rejects = fail
+    response = TestClient(create_app(reads), raise_server_exceptions=False).get("/api/v1/rejects")
     assert response.status_code == 500
     assert "hunter2" not in response.text

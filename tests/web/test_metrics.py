@@ -7,76 +7,76 @@ from hypothesis import strategies as st
 from prometheus_client.parser import text_string_to_metric_families
 
 from tests.support.servers import program
-from tests.web.boards import set_board
+from tests.web.read_models import set_read_model
 from twin.schema.reports import RobotReport, WaitHistogram
 from twin_adapters.prometheus.scrape import scrape
 
 LABELS = st.text(st.characters(exclude_categories=["Cs", "Cc"], exclude_characters="/+#"), min_size=1, max_size=20)
 
 
-def samples(board):
-    return [sample for family in text_string_to_metric_families(scrape(board).decode()) for sample in family.samples]
+def samples(reads):
+    return [sample for family in text_string_to_metric_families(scrape(reads).decode()) for sample in family.samples]
 
 
-def values(board, name, **labels):
-    return [s.value for s in samples(board) if s.name == name and labels.items() <= s.labels.items()]
+def values(reads, name, **labels):
+    return [s.value for s in samples(reads) if s.name == name and labels.items() <= s.labels.items()]
 
 
 def test_promtool_finds_no_fault():
-    board = set_board(stations=['a"1', "b\\n", "ü"])
-    result = subprocess.run([program("promtool"), "check", "metrics"], input=scrape(board), capture_output=True)
+    reads = set_read_model(stations=['a"1', "b\\n", "ü"])
+    result = subprocess.run([program("promtool"), "check", "metrics"], input=scrape(reads), capture_output=True)
     assert result.returncode == 0, result.stderr
 
 
 def test_event_counts_add_up_to_those_of_the_state():
-    board = set_board()
+    reads = set_read_model()
     for outcome in ("applied", "duplicate", "rejected"):
-        assert sum(values(board, "twin_events_total", outcome=outcome)) == getattr(board.state().events, outcome)
+        assert sum(values(reads, "twin_events_total", outcome=outcome)) == getattr(reads.state().events, outcome)
 
 
 def test_the_histogram_is_cumulative():
-    board = set_board()
-    board.histograms["a2"] = WaitHistogram([1, 0, 2, *[0] * 9, 4], 99.5)
-    assert values(board, "twin_observed_wait_seconds_bucket", station="a2") == [1, 1, *[3] * 10, 7]
-    assert values(board, "twin_observed_wait_seconds_bucket", station="a2", le="5.0") == [3]
-    assert values(board, "twin_observed_wait_seconds_count") == [0, 7]
-    assert values(board, "twin_observed_wait_seconds_sum") == [0, 99.5]
+    reads = set_read_model()
+    reads.histograms["a2"] = WaitHistogram([1, 0, 2, *[0] * 9, 4], 99.5)
+    assert values(reads, "twin_observed_wait_seconds_bucket", station="a2") == [1, 1, *[3] * 10, 7]
+    assert values(reads, "twin_observed_wait_seconds_bucket", station="a2", le="5.0") == [3]
+    assert values(reads, "twin_observed_wait_seconds_count") == [0, 7]
+    assert values(reads, "twin_observed_wait_seconds_sum") == [0, 99.5]
 
 
 @pytest.mark.parametrize("figure", [None, math.nan, math.inf])
 def test_an_unknown_figure_has_no_series(figure):
-    board = set_board(figure=figure)
-    assert all(math.isfinite(sample.value) for sample in samples(board))
-    assert values(board, "twin_predicted_wait_seconds") == values(board, "twin_utilization_ratio") == []
-    assert values(board, "twin_queue_length") == [3, 3]
+    reads = set_read_model(figure=figure)
+    assert all(math.isfinite(sample.value) for sample in samples(reads))
+    assert values(reads, "twin_predicted_wait_seconds") == values(reads, "twin_utilization_ratio") == []
+    assert values(reads, "twin_queue_length") == [3, 3]
 
 
 def test_robots_are_counted_and_never_labelled():
-    board = set_board()
-    series = len(samples(board))
-    board.zones["line"].robots = {f"r{n}": RobotReport("a1", "stopped" if n < 5 else "moving", 0) for n in range(2000)}
-    assert len(samples(board)) == series
-    assert values(board, "twin_stopped_robots") == [5]
+    reads = set_read_model()
+    series = len(samples(reads))
+    reads.zones["line"].robots = {f"r{n}": RobotReport("a1", "stopped" if n < 5 else "moving", 0) for n in range(2000)}
+    assert len(samples(reads)) == series
+    assert values(reads, "twin_stopped_robots") == [5]
 
 
 def test_a_zone_falls_silent_after_the_sites_setting():
-    board = set_board()
-    assert values(board, "twin_zone_silent") == [0]
-    board.status.zones["line"].idle_seconds = board.site.settings.silent_seconds + 1
-    assert values(board, "twin_zone_silent") == [1]
+    reads = set_read_model()
+    assert values(reads, "twin_zone_silent") == [0]
+    reads.status.zones["line"].idle_seconds = reads.site.settings.silent_seconds + 1
+    assert values(reads, "twin_zone_silent") == [1]
 
 
 def test_a_standby_exports_no_zone():
-    board = set_board()
-    board.zones, board.status.zones, board.status.standby = {}, {}, True
-    assert values(board, "twin_standby") == [1]
-    assert not any("zone" in sample.labels for sample in samples(board))
+    reads = set_read_model()
+    reads.zones, reads.status.zones, reads.status.standby = {}, {}, True
+    assert values(reads, "twin_standby") == [1]
+    assert not any("zone" in sample.labels for sample in samples(reads))
 
 
 @given(LABELS, st.lists(LABELS, min_size=1, max_size=3, unique=True))
 @example('z"} 1', ['\\"', "\\n", "{a}"])
 def test_names_come_back_as_written_and_no_series_is_doubled(zone, stations):
-    found = samples(set_board(stations, zone=zone))
+    found = samples(set_read_model(stations, zone=zone))
     queues = [sample.labels for sample in found if sample.name == "twin_queue_length"]
     assert queues == [{"site": "dc1", "zone": zone, "station": station} for station in stations]
     assert len({(sample.name, *sample.labels.items()) for sample in found}) == len(found)

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from twin.advice.view import ZoneView
+from twin.forecasting.snapshot import Snapshot
 from twin.optimization.slotting.problem import OVERLOADED
 from twin.schema.reports import Estimate
 from twin.util.compiled import Floats
@@ -26,18 +26,18 @@ UNMEASURED_ERROR = 0.15
 STANDARD_ERRORS = 3.5
 
 
-def has_measured_demand(view: ZoneView[Any]) -> bool:
+def has_measured_demand(snapshot: Snapshot[Any]) -> bool:
     """Whether enough orders have been seen to advise on single orders."""
-    return view.order_rate.source == "measured" and view.basket_samples >= _FEWEST_ORDERS
+    return snapshot.order_rate.source == "measured" and snapshot.basket_samples >= _FEWEST_ORDERS
 
 
-def has_settled_demand(view: ZoneView[Any]) -> bool:
+def has_settled_demand(snapshot: Snapshot[Any]) -> bool:
     """Whether enough orders have been seen, since the rate last changed, to advise a lasting change.
 
     A rate that has just been found to have changed overstates the change: that is why it was found.
     """
-    samples = min(view.order_rate.samples, view.basket_samples)
-    return has_measured_demand(view) and samples >= _FEWEST_FOR_A_LASTING_CHANGE
+    samples = min(snapshot.order_rate.samples, snapshot.basket_samples)
+    return has_measured_demand(snapshot) and samples >= _FEWEST_FOR_A_LASTING_CHANGE
 
 
 class Bootstrap:

@@ -10,8 +10,8 @@ from dataclasses import replace
 import numpy as np
 
 from twin.advice.noise import STANDARD_ERRORS, UNMEASURED_ERROR, relative_error
-from twin.advice.view import Config, ZoneView
 from twin.config.figures import Duration
+from twin.forecasting.snapshot import Config, Snapshot
 from twin.queueing.steady import moments
 from twin.schema.reports import Estimate
 from twin.util.compiled import Floats
@@ -21,16 +21,16 @@ _FEWEST_TO_STAND_OUT = 5
 _SAMPLES_TO_HALF_TRUST_A_SPREAD = 50
 
 
-def with_pooled_pick_times(view: ZoneView[Config]) -> ZoneView[Config]:
+def with_pooled_pick_times(snapshot: Snapshot[Config]) -> Snapshot[Config]:
     """A copy of the zone in which the measured pick times and their scvs are shrunk together."""
-    config = view.figures
+    config = snapshot.figures
     assert config.pick_time is not None
     mean, scv = moments(config.pick_time)
-    stations = dict(view.stations)
+    stations = dict(snapshot.stations)
     planned = np.array([stations[name].pick_time.source == "planned" for name in config.stations])
     samples = np.where(planned, 0.0, [stations[name].pick_time.samples for name in config.stations])
     if not samples.any():
-        return view
+        return snapshot
     trust = np.where(planned, 1, samples / (samples + _SAMPLES_TO_HALF_TRUST_A_SPREAD))
     scv = trust * scv + (1 - trust) * np.average(scv, weights=samples)
     means = np.where(planned | (samples > 0), pooled(mean, scv, samples), np.average(mean, weights=samples))
@@ -40,7 +40,7 @@ def with_pooled_pick_times(view: ZoneView[Config]) -> ZoneView[Config]:
             stations[name] = stations[name]._replace(pick_time=Estimate(samples=stations[name].pick_time.samples))
     pairs = zip(means.tolist(), scv.tolist(), strict=True)
     times = tuple(Duration.model_construct(mean=mean, scv=scv) for mean, scv in pairs)
-    return replace(view, figures=config.model_copy(update={"pick_time": times}), stations=stations)
+    return replace(snapshot.with_figures(pick_time=times), stations=stations)
 
 
 def pooled(means: Floats, scv: Floats | float, samples: Floats | Sequence[int]) -> Floats:

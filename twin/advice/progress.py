@@ -5,7 +5,7 @@ from typing import Any, NamedTuple, assert_never
 
 from twin.advice.noise import has_settled_demand
 from twin.advice.queues import staff
-from twin.advice.view import OpenOrder, ZoneView
+from twin.forecasting.snapshot import OpenOrder, Snapshot
 from twin.schema import decisions
 from twin.schema.decisions import Action, OrderMove
 
@@ -28,30 +28,30 @@ class ActionProgress(NamedTuple):
     pending: bool
 
 
-def progress(action: Action, view: ZoneView[Any]) -> ActionProgress:
+def progress(action: Action, snapshot: Snapshot[Any]) -> ActionProgress:
     """Compare the zone as it is now with what `action` asked for."""
-    if not _fits(action, view):
+    if not _fits(action, snapshot):
         return ActionProgress(done=False, pending=False)
-    figures = view.figures
+    figures = snapshot.figures
     match action:
         case decisions.MoveSkus():
             return _of_steps(figures.slots.get(move.sku) == move.to_station for move in action.moves)
         case decisions.ChangeDiscipline():
             return _of_steps([figures.discipline == action.discipline])
         case decisions.LimitPriority():
-            rate = figures.priority_arrival_rate if has_settled_demand(view) else None
+            rate = figures.priority_arrival_rate if has_settled_demand(snapshot) else None
             return _of_steps([rate is not None and rate <= action.max_priority_arrival_rate * (1 + _RATE_TOLERANCE)])
         case decisions.MoveServers():
-            servers = dict(zip(figures.stations, staff(view), strict=True))
+            servers = dict(zip(figures.stations, staff(snapshot), strict=True))
             return _of_steps(servers.get(station) == count for station, count in action.servers.items())
         case decisions.TuneLine():
-            return _of_steps([figures.line_capacity == action.line_capacity and _totes_keep_up(action, view)])
+            return _of_steps([figures.line_capacity == action.line_capacity and _totes_keep_up(action, snapshot)])
         case decisions.MoveOrders():
-            return _of_order_moves(action.moves, view)
+            return _of_order_moves(action.moves, snapshot)
         case decisions.RouteOrders():
-            return _of_routing(action, view)
+            return _of_routing(action, snapshot)
         case decisions.Allocate():
-            return _of_batches(action, view)
+            return _of_batches(action, snapshot)
         case _:
             assert_never(action)
 
@@ -66,9 +66,9 @@ def routing_gap(one: dict[str, float], other: dict[str, float]) -> float:
     return sum(abs(one.get(station, 0) - other.get(station, 0)) for station in {**one, **other}) / 2
 
 
-def _fits(action: Action, view: ZoneView[Any]) -> bool:
+def _fits(action: Action, snapshot: Snapshot[Any]) -> bool:
     """A stored decision may be older than an edit of the site file that gave its zone another kind."""
-    return action.kind not in _FIGURE_CHANGED or hasattr(view.figures, _FIGURE_CHANGED[action.kind])
+    return action.kind not in _FIGURE_CHANGED or hasattr(snapshot.figures, _FIGURE_CHANGED[action.kind])
 
 
 def _of_steps(steps: Iterable[bool]) -> ActionProgress:
@@ -76,27 +76,27 @@ def _of_steps(steps: Iterable[bool]) -> ActionProgress:
     return ActionProgress(done=any(taken), pending=not all(taken))
 
 
-def _totes_keep_up(action: decisions.TuneLine, view: ZoneView[Any]) -> bool:
-    rates = view.figures.tote_rate
+def _totes_keep_up(action: decisions.TuneLine, snapshot: Snapshot[Any]) -> bool:
+    rates = snapshot.figures.tote_rate
     return rates is not None and min(rates) >= action.tote_rate * (1 - 3 * _RATE_TOLERANCE)
 
 
-def _of_order_moves(moves: list[OrderMove], view: ZoneView[Any]) -> ActionProgress:
+def _of_order_moves(moves: list[OrderMove], snapshot: Snapshot[Any]) -> ActionProgress:
     """An order that has left, or has begun elsewhere, can no longer be moved and counts neither way."""
     targets = {move.order: move.to_station for move in moves}
-    named = [(order, order.station == targets[order.id]) for order in view.orders if order.id in targets]
+    named = [(order, order.station == targets[order.id]) for order in snapshot.orders if order.id in targets]
     return _of_steps(moved for order, moved in named if moved or not order.begun)
 
 
-def _of_routing(action: decisions.RouteOrders, view: ZoneView[Any]) -> ActionProgress:
-    shares = dict(zip(view.figures.stations, view.figures.routing or (), strict=False))
-    is_known = bool(shares) and has_settled_demand(view)
+def _of_routing(action: decisions.RouteOrders, snapshot: Snapshot[Any]) -> ActionProgress:
+    shares = dict(zip(snapshot.figures.stations, snapshot.figures.routing or (), strict=False))
+    is_known = bool(shares) and has_settled_demand(snapshot)
     return _of_steps([is_known and routing_gap(shares, action.routing) <= ROUTING_TOLERANCE])
 
 
-def _of_batches(action: decisions.Allocate, view: ZoneView[Any]) -> ActionProgress:
+def _of_batches(action: decisions.Allocate, snapshot: Snapshot[Any]) -> ActionProgress:
     """A plan is worked off a batch at a time and replanned meanwhile, so one batch released as planned follows it."""
-    orders = {order.id: order for order in view.orders}
+    orders = {order.id: order for order in snapshot.orders}
     pending = any(name in orders for name in action.short)
     for batch in action.batches:
         present = [orders[name] for name in batch.orders if name in orders]

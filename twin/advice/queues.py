@@ -10,7 +10,7 @@ import numpy as np
 from twin.advice.effect import PredictedEffect
 from twin.advice.noise import Bootstrap, Flags, surely_above
 from twin.advice.phrases import joined, sooner
-from twin.advice.view import OpenOrder, ZoneView
+from twin.forecasting.snapshot import OpenOrder, Snapshot
 from twin.optimization.slotting.problem import OVERLOADED
 from twin.queueing.steady import finite
 from twin.schema.decisions import MoveOrders, OrderMove, Predicted, Proposal
@@ -60,39 +60,41 @@ class Rebalancing(NamedTuple):
         return effect.proposal(MoveOrders(moves=self.moves), self.instruction, lifetime)
 
 
-def at_work(view: ZoneView[Any], queues: StationQueues) -> StationQueues:
+def at_work(snapshot: Snapshot[Any], queues: StationQueues) -> StationQueues:
     """The same queues, without the servers that are stopped."""
-    return queues._replace(servers=np.maximum(queues.servers - stopped_servers(view), 0))
+    return queues._replace(servers=np.maximum(queues.servers - stopped_servers(snapshot), 0))
 
 
-def stopped_servers(view: ZoneView[Any]) -> list[int]:
-    stopped = Counter(robot.station for robot in view.robots.values() if robot.activity == "stopped")
-    return [stopped[name] for name in view.figures.stations]
+def stopped_servers(snapshot: Snapshot[Any]) -> list[int]:
+    stopped = Counter(robot.station for robot in snapshot.robots.values() if robot.activity == "stopped")
+    return [stopped[name] for name in snapshot.figures.stations]
 
 
-def servers_seen(view: ZoneView[Any]) -> tuple[int, ...]:
+def servers_seen(snapshot: Snapshot[Any]) -> tuple[int, ...]:
     """The servers seen at each station of a pool, stopped or not. The live figures leave the stopped ones out."""
-    working = (view.stations[name].details["servers_at_work"] or 0 for name in view.figures.stations)
-    return tuple(max(round(count) + stopped, 1) for count, stopped in zip(working, stopped_servers(view), strict=True))
+    working = (snapshot.stations[name].details["servers_at_work"] or 0 for name in snapshot.figures.stations)
+    return tuple(
+        max(round(count) + stopped, 1) for count, stopped in zip(working, stopped_servers(snapshot), strict=True)
+    )
 
 
-def staff(view: ZoneView[Any]) -> tuple[int, ...]:
+def staff(snapshot: Snapshot[Any]) -> tuple[int, ...]:
     """The servers to share out: as seen if only their places differ from what the twin was told, else as told.
 
     A lost message can make a station seem a server short or over for a while, and no one should be moved for that.
     """
-    seen = servers_seen(view)
-    told = tuple(round(view.stations[at].details["servers"] or 1) for at in view.figures.stations)
+    seen = servers_seen(snapshot)
+    told = tuple(round(snapshot.stations[at].details["servers"] or 1) for at in snapshot.figures.stations)
     return seen if sum(seen) == sum(told) or max(told) == 1 else told
 
 
-def resampled(view: ZoneView[Any], queues: StationQueues) -> StationQueues:
+def resampled(snapshot: Snapshot[Any], queues: StationQueues) -> StationQueues:
     """Bootstrap draws of the rates and times, a row for each.
 
     A station that has had no order may still have a little demand.
     """
     bootstrap = Bootstrap()
-    stations = [view.stations[name] for name in view.figures.stations]
+    stations = [snapshot.stations[name] for name in snapshot.figures.stations]
     rate = queues.arrival_rate * bootstrap.factors(station.arrival_rate for station in stations)
     rate += [(station.arrival_rate.high or 0) / 3 if not station.arrival_rate.mean else 0 for station in stations]
     pick_seconds = queues.pick_seconds * bootstrap.factors(station.pick_time for station in stations)
@@ -111,9 +113,9 @@ def picks_present(queues: StationQueues) -> Floats:
     return np.where(offered < servers, offered + waiting, OVERLOADED * (1 + 1e3 * (offered - servers)))
 
 
-def overburdened(view: ZoneView[Any], queues: StationQueues) -> Flags:
+def overburdened(snapshot: Snapshot[Any], queues: StationQueues) -> Flags:
     """Which stations surely carry more load than the others together do."""
-    drawn = resampled(view, queues)
+    drawn = resampled(snapshot, queues)
     rate, capacity = drawn.arrival_rate, drawn.capacity
     other_rate, other_capacity = (each.sum(axis=1, keepdims=True) - each for each in (rate, capacity))
     ratio = (rate * other_capacity + 1e-18) / (capacity * other_rate + 1e-18)
@@ -121,16 +123,16 @@ def overburdened(view: ZoneView[Any], queues: StationQueues) -> Flags:
 
 
 def rebalance(
-    view: ZoneView[Any], queues: StationQueues, imbalanced: Flags, may_move: Callable[[OpenOrder], bool]
+    snapshot: Snapshot[Any], queues: StationQueues, imbalanced: Flags, may_move: Callable[[OpenOrder], bool]
 ) -> Rebalancing | None:
     """Move orders, oldest first, to wherever they are done sooner.
 
     They are taken from the `imbalanced` stations and from implausibly long queues. The queues of
     equal stations differ at random all the time, and even out by themselves; those are left alone.
     """
-    names = view.figures.stations
+    names = snapshot.figures.stations
     index = {name: place for place, name in enumerate(names)}
-    counts = Counter(pick.station for order in view.orders for pick in order.picks)
+    counts = Counter(pick.station for order in snapshot.orders for pick in order.picks)
     length = np.array([counts[name] for name in names], np.float64)
     crowded = imbalanced | (length > _longest_plausible(queues)) | ((queues.servers == 0) & (length > 0))
     targets = [(_done_in(queues, at, length[at], 1), at) for at in np.flatnonzero(queues.servers > 0).tolist()]
@@ -141,7 +143,7 @@ def rebalance(
     unmoved = np.zeros(len(names))
     moves = []
     times = []
-    for order in view.orders:
+    for order in snapshot.orders:
         stations = {pick.station for pick in order.picks}
         picks = len(order.picks)
         if len(stations) != 1 or (here := index.get(stations.pop() or "")) is None or not crowded[here]:

@@ -1,7 +1,7 @@
 """What every zone's section of the site file has in common."""
 
 from collections import Counter
-from typing import Self
+from typing import Any, Self
 
 from pydantic import Field, field_validator, model_validator
 
@@ -37,6 +37,23 @@ class ZoneConfig(Section):
     def all_stations(self) -> tuple[str, ...]:
         """Every station that an event may name."""
         return self.stations
+
+    @property
+    def station_index(self) -> dict[str, int]:
+        return {name: index for index, name in enumerate(self.all_stations)}
+
+    def with_rules(self, rules: dict[str, Any]) -> Self:
+        """A copy with the rules that events have changed. A rule of single stations is a table by their names."""
+        changes = dict(rules)
+        for key, rule in rules.items():
+            if isinstance(rule, dict):
+                changes[key] = tuple(map(rule.get, self.stations, getattr(self, key)))
+        return self.model_copy(update=changes)
+
+    def with_estimates(self, figures: dict[str, Any]) -> Self:
+        """A copy with measured figures in place of planned ones. Baskets take the place of rates of single picks."""
+        replaced = {"arrival_rate": None} if "baskets" in figures and hasattr(self, "arrival_rate") else {}
+        return self.model_copy(update=figures | replaced)
 
     def changed(self, **figures: object) -> Self:
         """A validated copy with some keys replaced."""

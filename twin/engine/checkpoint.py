@@ -1,74 +1,54 @@
-"""A zone's state as versioned JSON."""
+"""A zone's state as versioned JSON. It is users' data, because the journal behind it is deleted."""
 
-import hashlib
-from dataclasses import dataclass
+import json
 from functools import cache
-from typing import Any, Generic
+from typing import Any
 
-from pydantic import ConfigDict, TypeAdapter, ValidationError, with_config
+from pydantic import TypeAdapter
 
-from twin.config.site import Settings
 from twin.config.zone import ZoneConfig
-from twin.mirror.reorder import Reorder
-from twin.mirror.sequences import Sequences
-from twin.util.errors import StaleCheckpointError
-from twin.zones.live import Knowledge, Memory
+from twin.engine.site_edits import follow_stations
+from twin.engine.state import ZoneState
+from twin.engine.upgrades import UPGRADES
+from twin.util.errors import InputError, StaleCheckpointError
+from twin.util.stations import Renumbering, renumbered
+from twin.zones import kinds
 
-FORMAT = 1
-"""Raise it when a stored field changes its meaning or its type. A new field with a default needs no new format."""
-
-_EMULATOR_KEYS = {"trouble", "due_seconds"}
-
-
-@dataclass(slots=True)
-class Stream:
-    """Where a zone stands in its stream of events."""
-
-    reorder: Reorder
-    sequences: Sequences
-    applied: int = 0
-    late: int = 0
-    next_sweep: float = 0.0
+FORMAT = len(UPGRADES) + 1
 
 
-@with_config(ConfigDict(ser_json_inf_nan="constants"))
-@dataclass(slots=True)
-class Checkpoint(Generic[Memory]):
-    format: int
-    fingerprint: str
-    stream: Stream
-    knowledge: Knowledge[Memory]
+def write(config: ZoneConfig, state: ZoneState[Any]) -> bytes:
+    head = f'{{"format":{FORMAT},"kind":"{config.kind}","state":'
+    return head.encode() + state_adapter(kinds.model_type(config).memory_type).dump_json(state) + b"}"
 
 
-def fingerprint(config: ZoneConfig) -> str:
-    """Of the keys that the site file sets and the twin uses, so that a new key with a default changes nothing."""
-    text = config.model_dump_json(exclude=_EMULATOR_KEYS, exclude_defaults=True)
-    return hashlib.sha256(f"{config.kind} {text}".encode()).hexdigest()
+def read(config: ZoneConfig, data: bytes) -> ZoneState[Any]:
+    """The stored state in today's format, for the stations that `config` has now.
 
-
-def write(memory_type: Any, config: ZoneConfig, stream: Stream, knowledge: Knowledge[Any]) -> bytes:
-    checkpoint = Checkpoint(FORMAT, fingerprint(config), stream, knowledge)
-    return _adapter(memory_type).dump_json(checkpoint)
-
-
-def read(memory_type: Any, config: ZoneConfig, settings: Settings, data: bytes) -> tuple[Stream, Knowledge[Any]]:
+    Raises StaleCheckpointError if it is of no use, and InputError if a newer release wrote it.
+    """
     try:
-        checkpoint = _adapter(memory_type).validate_json(data)
-    except (ValidationError, TypeError) as error:
+        stored = json.loads(data)
+        if stored["format"] > FORMAT:
+            raise InputError(f"its checkpoint has format {stored['format']}, which needs a newer version of twin")
+        for upgrade in UPGRADES[stored["format"] - 1 :]:
+            stored = upgrade(stored, config.kind)
+        if stored["kind"] != config.kind:
+            raise StaleCheckpointError(f"it was a {stored['kind']}, and is now a {config.kind}")
+        stations = Renumbering(tuple(stored["state"]["estimates"]["stations"]), config.station_index)
+        moved = stations if stations.old != config.all_stations else None
+        with renumbered(moved):
+            state = state_adapter(kinds.model_type(config).memory_type).validate_python(stored["state"])
+        if moved:
+            follow_stations(state, moved)
+        state.floor.queues.relink(state.floor.orders.values())
+    except InputError:
+        raise
+    except (ValueError, TypeError, LookupError) as error:
         raise StaleCheckpointError("it cannot be read") from error
-    if checkpoint.format != FORMAT:
-        raise StaleCheckpointError(f"it has format {checkpoint.format}, and this release reads format {FORMAT}")
-    if checkpoint.fingerprint != fingerprint(config):
-        raise StaleCheckpointError("the zone's section of the site file has changed")
-    floor = checkpoint.knowledge.floor
-    try:
-        floor.queues.relink(floor.orders.values())
-    except IndexError as error:
-        raise StaleCheckpointError("it names a station that it lacks") from error
-    checkpoint.stream.reorder.window = settings.reorder_seconds
-    return checkpoint.stream, checkpoint.knowledge
+    return state
 
 
 @cache
-def _adapter(memory_type: Any) -> TypeAdapter[Checkpoint[Any]]:
-    return TypeAdapter(Checkpoint[memory_type])
+def state_adapter(memory_type: Any) -> TypeAdapter[ZoneState[Any]]:
+    return TypeAdapter(ZoneState[memory_type])

@@ -1,131 +1,133 @@
-"""Turns a live zone into reports."""
+"""Turns a zone's live state into reports."""
 
 from heapq import nlargest
 from itertools import islice
 from typing import Any
 
-from twin.engine.checkpoint import Stream
-from twin.engine.findings import Analysis
-from twin.forecasting.guess import as_forecast, given_age
-from twin.mirror.records import NOWHERE, Order, Robot
-from twin.schema.reports import BasketReport, Estimate, OrderReport, RackReport, RobotReport, StationReport, ZoneReport
+from twin.engine.analysis import Analysis
+from twin.engine.state import ZoneState
+from twin.estimation.estimates import Estimates
+from twin.forecasting.distribution import IssuedForecast, as_forecast, given_age
+from twin.forecasting.snapshot import StationSnapshot
+from twin.mirror.records import Order
+from twin.schema.reports import BasketReport, Estimate, OrderReport, RobotReport, StationReport, ZoneReport
 from twin.schema.steady_state import SteadyState
-from twin.zones.live import LiveZone
-
-Zone = LiveZone[Any, Any]
+from twin.util.stations import NOWHERE
+from twin.zones.model import ZoneModel
 
 _RISKIEST_ORDERS, _COMMONEST_BASKETS, _NAMED_STATIONS = 20, 10, 5
 
 
-def zone_report(zone: Zone, stream: Stream, analysis: Analysis | None) -> ZoneReport:
-    floor, estimates = zone.floor, zone.estimates
+def zone_report(state: ZoneState[Any], model: ZoneModel[Any, Any], analysis: Analysis | None) -> ZoneReport:
+    floor = state.floor
     analysis = analysis or Analysis(floor.now, SteadyState())
-    stations = {}
-    for index, (rate, pick_time, switch_time) in enumerate(station_estimates(zone)):
-        name, station = estimates.stations[index], zone.queues.stations[index]
-        stations[name] = StationReport(
-            len(station.queue),
-            len(station.running),
-            rate.mean,
-            rate,
-            pick_time,
-            switch_time,
-            station.recent_wait,
-            analysis.waits_now.get(name),
-            zone.details(index),
+    stations = {
+        name: StationReport(
+            queue_length=station.queue_length,
+            picking=len(mirrored.running),
+            arrival_rate=station.arrival_rate.mean,
+            arrival_rate_estimate=station.arrival_rate,
+            pick_time=station.pick_time,
+            switch_time=station.switch_time,
+            observed_wait_seconds=mirrored.recent_wait,
+            wait_now_seconds=analysis.waits_now.get(name),
+            details=station.details,
         )
-    order_rate = estimates.demand.order_rate(floor.now)
+        for (name, station), mirrored in zip(station_snapshots(model).items(), floor.queues.stations, strict=False)
+    }
+    order_rate = state.estimates.demand.order_rate(floor.now)
     riskiest = islice((floor.orders[name] for name, _ in analysis.ranked if name in floor.orders), _RISKIEST_ORDERS)
     return ZoneReport(
-        kind=zone.config.kind,
-        discipline=getattr(zone.config, "discipline", None),
+        kind=model.config.kind,
+        discipline=getattr(model.config, "discipline", None),
         last_event=floor.now or None,
-        applied=stream.applied,
+        applied=state.stream.applied,
         open_orders=len(floor.orders),
         completed_orders=floor.completed,
         cancelled_orders=floor.cancelled,
         order_rate=order_rate,
         steady_state=analysis.steady_state,
-        accuracy=zone.forecaster.scores.report(),
+        accuracy=state.forecaster.scores.report(),
         stations=stations,
-        robots=robot_reports(zone),
-        baskets=_baskets(zone),
-        observed_wait_seconds=zone.queues.recent_wait,
+        robots=robot_reports(model),
+        baskets=_baskets(state.estimates),
+        observed_wait_seconds=floor.queues.recent_wait,
         orders_at_risk=sum(at_risk and name in floor.orders for name, at_risk in analysis.ranked),
-        riskiest_orders=[order_report(zone, order, analysis) for order in riskiest],
+        riskiest_orders=[order_report(state, it, state.forecaster.issued.get(it.id), analysis) for it in riskiest],
         backlog=analysis.backlog,
-        changes=list(estimates.changes),
+        changes=list(state.estimates.changes),
         repairs=dict(floor.repairs),
-        late_events=stream.late,
-        sequence_gaps=stream.sequences.missing,
+        late_events=state.stream.late,
+        sequence_gaps=state.stream.sequences.missing,
         notes=_notes(order_rate, stations),
-        unassigned_picks=len(zone.queues.unplaced.queue),
+        unassigned_picks=len(floor.queues.unplaced.queue),
     )
 
 
-def station_estimates(zone: Zone) -> list[tuple[Estimate, Estimate, Estimate]]:
-    """λ, β and γ of each station."""
-    estimates = zone.estimates
-    rates = estimates.demand.station_rates(zone.floor.now)
-    picks, switches = estimates.pick_times.estimates(), estimates.switch_times.estimates()
-    switches += [Estimate()] * (len(picks) - len(switches))
-    return list(zip(rates, picks, switches, strict=True))
+def station_snapshots(model: ZoneModel[Any, Any]) -> dict[str, StationSnapshot]:
+    estimates = model.estimates
+    rates = estimates.demand.station_rates(model.floor.now)
+    picks = estimates.pick_times.estimates()
+    switches = [*estimates.switch_times.estimates(), Estimate()]  # A priority station has none.
+    queues = model.floor.queues.stations
+    return {
+        name: StationSnapshot(len(queues[at].queue), rates[at], picks[at], switches[at], model.details(at))
+        for at, name in enumerate(estimates.stations)
+    }
 
 
-def order_report(zone: Zone, order: Order, analysis: Analysis | None) -> OrderReport:
-    names, guess = zone.estimates.stations, order.guess
+def order_report(
+    state: ZoneState[Any], order: Order, issued: IssuedForecast | None, analysis: Analysis | None = None
+) -> OrderReport:
     allowed = None if order.due is None else order.due - order.created
-    first, latest, stations = as_forecast(guess.quantiles, allowed) if guess else None, None, order.visited
+    latest = None
+    stations = order.visited
     if order.status == "open":
         stations = sorted({pick.station for pick in order.done + order.picks} - {NOWHERE})
-        age = max(zone.floor.now - order.created, 0.0)
+        age = max(state.floor.now - order.created, 0.0)
         created, quantiles = analysis.forecasts.get(order.id, (None, None)) if analysis else (None, None)
         if created != order.created:
-            quantiles = guess.quantiles if guess else None
+            quantiles = issued.quantiles if issued else None
         if quantiles is not None:
             latest = as_forecast(given_age(quantiles, age) if age > quantiles[0] else quantiles, allowed, age)
     return OrderReport(
-        order.id,
-        order.status,
-        order.created,
-        order.due,
-        order.lines,
-        len(order.picks),
-        [names[index] for index in stations],
-        first,
-        latest,
-        order.created + latest.p50 if latest else None,
-        None if order.presumed and order.status == "completed" else order.closed,
+        order=order.id,
+        status=order.status,
+        created=order.created,
+        due=order.due,
+        lines=order.lines,
+        open_picks=len(order.picks),
+        stations=[state.estimates.stations[index] for index in stations],
+        first_forecast=as_forecast(issued.quantiles, allowed) if issued else None,
+        forecast=latest,
+        expected=order.created + latest.p50 if latest else None,
+        closed=None if order.presumed and order.status == "completed" else order.closed,
     )
 
 
-def robot_reports(zone: Zone) -> dict[str, RobotReport]:
-    return {name: _robot_report(zone, robot) for name, robot in sorted(zone.floor.robots.items())}
+def robot_reports(model: ZoneModel[Any, Any]) -> dict[str, RobotReport]:
+    gated = model.mirror_rules().route in ("gated", "globally-gated")
+    reports = {}
+    for name, robot in sorted(model.floor.robots.items()):
+        station = None if robot.station == NOWHERE else model.estimates.stations[robot.station]
+        gate = model.floor.queues.stations[robot.station].gated if gated and robot.present else None
+        reports[name] = report = RobotReport(station, "waiting", robot.since, gate, robot.order, robot.rack)
+        if robot.stopped is not None:
+            report.activity = "stopped"
+            report.since = robot.stopped
+            report.stop_reason = robot.stop_reason
+        elif robot.order is not None:
+            report.activity = "picking"
+        elif not robot.present and station is not None:
+            report.activity = "moving"
+    return reports
 
 
-def rack_reports(zone: Zone) -> dict[str, RackReport]:
-    names = (*zone.estimates.stations, None)
-    racks = zone.floor.racks.items()
-    return {name: RackReport(rack.position, sum(rack.stock.values()), names[rack.station]) for name, rack in racks}
-
-
-def _robot_report(zone: Zone, robot: Robot) -> RobotReport:
-    station = None if robot.station == NOWHERE else zone.estimates.stations[robot.station]
-    report = RobotReport(station, "waiting", robot.since, zone.gate(robot), robot.order, robot.rack, robot.stop_reason)
-    if robot.stopped is not None:
-        report.activity, report.since = "stopped", robot.stopped
-    elif robot.order is not None:
-        report.activity = "picking"
-    elif not robot.present and station is not None:
-        report.activity = "moving"
-    return report
-
-
-def _baskets(zone: Zone) -> list[BasketReport]:
-    patterns, names = zone.estimates.demand.patterns(), zone.estimates.stations
+def _baskets(estimates: Estimates) -> list[BasketReport]:
+    patterns = estimates.demand.patterns()
     total = sum(patterns.values()) or 1.0
     commonest = nlargest(_COMMONEST_BASKETS, patterns, key=patterns.__getitem__)
-    return [BasketReport(patterns[pattern] / total, [names[index] for index in pattern]) for pattern in commonest]
+    return [BasketReport(patterns[it] / total, [estimates.stations[index] for index in it]) for it in commonest]
 
 
 def _notes(order_rate: Estimate, stations: dict[str, StationReport]) -> list[str]:

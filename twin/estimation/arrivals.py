@@ -2,18 +2,20 @@
 
 from dataclasses import dataclass, field
 
-from twin.estimation.level import Level, Shift
+from twin.estimation.adaptive_mean import AdaptiveMean, MeanShift
 
 _SHORTEST_BREAK, _SHORTEST_SHIFT = 300.0, 3600.0
 
 
 @dataclass(slots=True)
-class Arrivals:
-    gaps: Level = field(default_factory=Level)
+class ArrivalEstimate:
+    """The rate of a zone's orders, from the gaps between them."""
+
+    gaps: AdaptiveMean = field(default_factory=AdaptiveMean)
     last: float | None = None
     active_since: float = 0.0
 
-    def add(self, time: float) -> Shift | None:
+    def add(self, time: float) -> MeanShift | None:
         """Count an arrival. A shift's figures are rates."""
         last = self.last
         if last is None:
@@ -29,7 +31,10 @@ class Arrivals:
         shift = self.gaps.add(last, gap)
         if shift is None or min(shift.before, shift.after) <= 0:
             return None
-        return Shift(shift.time, 1 / shift.before, 1 / shift.after)
+        return MeanShift(shift.time, 1 / shift.before, 1 / shift.after)
+
+    def forget_last(self) -> None:
+        self.last = None
 
     def rate(self, now: float) -> tuple[float, float, float] | None:
         """Orders a second, the scv of their gaps, and the samples behind both."""

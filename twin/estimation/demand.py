@@ -3,38 +3,46 @@
 from dataclasses import dataclass, field
 from math import sqrt
 
-from twin.estimation.arrivals import Arrivals
+from twin.estimation.adaptive_mean import MeanShift, interval
+from twin.estimation.arrivals import ArrivalEstimate
 from twin.estimation.durations import WHOLE_ZONE
-from twin.estimation.level import Shift, interval
-from twin.estimation.mix import Mix, Pattern, Seen
+from twin.estimation.mix import BasketMix, Pattern, SeenBasket
 from twin.schema.reports import Estimate
+from twin.util.stations import StationIndex
 
 _FEWEST_ORDERS, _ORDERS_THAT_OUTWEIGH_A_PLAN = 10, 30
+FASTEST = 1e6
+"""The highest rate that a site file may have."""
 
 
 @dataclass(slots=True)
-class Plan:
+class PlannedDemand:
+    """The site file's demand, which stands in until enough orders are seen."""
+
     order_rate: float
     patterns: list[tuple[Pattern, float]]
     """Each with its share of the orders."""
 
 
 @dataclass(slots=True)
-class Demand:
-    """A station's rate is the zone's times its share, so a zone-wide surge is seen at once at every station."""
+class DemandEstimate:
+    """The arrival rate λ of each station.
 
-    mix: Mix
-    plan: Plan | None = None
-    arrivals: Arrivals = field(default_factory=Arrivals)
+    It is the zone's order rate times the station's share, so a zone-wide surge is seen at once at every station.
+    """
+
+    mix: BasketMix
+    plan: PlannedDemand | None = None
+    arrivals: ArrivalEstimate = field(default_factory=ArrivalEstimate)
     orders: int = 0
-    moved: dict[str, int] = field(default_factory=dict)
+    moved: dict[str, StationIndex] = field(default_factory=dict)
     """SKUs whose move the mix has yet to take in: they come in bursts, and each pass over it is slow."""
 
     @property
     def measured(self) -> bool:
         return self.orders > (_ORDERS_THAT_OUTWEIGH_A_PLAN if self.plan else _FEWEST_ORDERS)
 
-    def add_order(self, time: float) -> tuple[int, Shift] | None:
+    def add_order(self, time: float) -> tuple[int, MeanShift] | None:
         self.orders += 1
         shift = self.arrivals.add(time)
         if shift is None:
@@ -43,7 +51,7 @@ class Demand:
             self.mix.forget_before(shift.time)
         return WHOLE_ZONE, shift
 
-    def add_basket(self, seen: Seen) -> tuple[int, Shift] | None:
+    def add_basket(self, seen: SeenBasket) -> tuple[int, MeanShift] | None:
         found = self.settled_mix().add(seen)
         if found is None:
             return None
@@ -52,9 +60,11 @@ class Demand:
         if abs(shift.after - shift.before) > 0.04:
             # So large a change at one station moves the zone's rate too, by less than its own test would notice.
             self.arrivals.gaps.forget_before(shift.time)
-        return index, Shift(shift.time, shift.before * old_rate, shift.after * (self.order_rate(seen[0]).mean or 0.0))
+        return index, MeanShift(
+            shift.time, shift.before * old_rate, shift.after * (self.order_rate(seen[0]).mean or 0.0)
+        )
 
-    def settled_mix(self) -> Mix:
+    def settled_mix(self) -> BasketMix:
         if self.moved:
             self.mix.move(self.moved)
             self.moved = {}
@@ -68,6 +78,16 @@ class Demand:
         if self.plan:
             return Estimate(self.plan.order_rate, samples=self.orders, source="planned")
         return Estimate(samples=self.orders)
+
+    def measured_rate(self, now: float) -> float | None:
+        """The order rate as a figure for the site file, once it rests on events."""
+        rate = self.order_rate(now)
+        return min(rate.mean or 0.0, FASTEST) if rate.source == "measured" and self.mix.count else None
+
+    def measured_station_rates(self, now: float) -> tuple[float, ...] | None:
+        if self.measured_rate(now) is None:
+            return None
+        return tuple(min(rate.mean or 0.0, FASTEST) for rate in self.station_rates(now))
 
     def patterns(self) -> dict[Pattern, float]:
         """The measured mix, else the planned one; the weights have no particular sum."""

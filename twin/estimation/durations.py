@@ -8,8 +8,9 @@ from statistics import median_low
 from typing import Self
 
 from twin.config.figures import Duration
-from twin.estimation.level import BLOCK, Block, Level, Shift, interval, scv_of
+from twin.estimation.adaptive_mean import BLOCK, AdaptiveMean, MeanShift, SampleBlock, interval, scv_of
 from twin.schema.reports import Estimate
+from twin.util.stations import PerStation, StationIndex
 
 FEWEST_SAMPLES = 3
 _PLAN_WEIGHT, _PLAN_LASTS = 5.0, 20.0
@@ -18,11 +19,15 @@ _CARRIED_WEIGHT = 16.0
 _RECENT = 400
 WHOLE_ZONE = -1
 
+PlannedTimes = Sequence[Duration | None] | None
+
 
 @dataclass(slots=True)
 class StationDuration:
+    """One kind of time at one station: its planned figure and its samples."""
+
     planned: Duration | None = None
-    level: Level = field(default_factory=Level)
+    samples: AdaptiveMean = field(default_factory=AdaptiveMean)
     first_values: list[float] = field(default_factory=list)
     recent_pauses: float = 0.0
 
@@ -31,7 +36,7 @@ class StationDuration:
 
         The mean follows the zone's `pace` where that calls for a larger change than the station's own samples do.
         """
-        level, planned = self.level, self.planned
+        level, planned = self.samples, self.planned
         count = level.count
         if planned is None or count >= _PLAN_LASTS:
             if not count:
@@ -46,7 +51,7 @@ class StationDuration:
         return trust * level.mean + (1 - trust) * planned.mean, trust * level.scv + (1 - trust) * planned.scv
 
     def estimate(self, pace: float = 1.0) -> Estimate:
-        count, moments = self.level.count, self.moments(pace)
+        count, moments = self.samples.count, self.moments(pace)
         if moments is None or (count < FEWEST_SAMPLES and self.planned is None):
             return Estimate(samples=int(count))
         mean, scv = moments
@@ -60,16 +65,16 @@ class StationDuration:
         self.first_values.append(value)
         longest = 10 * median_low(self.first_values) + _SHORTEST_PAUSE
         kept = [value for value in self.first_values if value <= longest]
-        start = self.level.blocks[0].start if self.level.blocks else time
-        self.level.restart([Block(start, len(kept), sum(kept), sum(value * value for value in kept))])
+        start = self.samples.blocks[0].start if self.samples.blocks else time
+        self.samples.restart([SampleBlock(start, len(kept), sum(kept), sum(value * value for value in kept))])
 
     def is_pause(self, value: float, idle: bool) -> bool:
         """Whether the value holds a break that no event announced. Long values that keep coming are real."""
-        mean = self.level.mean
+        mean = self.samples.mean
         self.recent_pauses *= 0.99
         if value <= mean + (0 if idle else _SHORTEST_PAUSE):
             return False
-        scv = self.level.scv
+        scv = self.samples.scv
         if value <= mean * (2 + 8 * sqrt(scv) + 8 * scv):
             return False
         if idle:
@@ -80,18 +85,25 @@ class StationDuration:
 
 @dataclass(slots=True)
 class Durations:
-    """Besides each station's own level, `pace` pools them all, and so sees a zone-wide change many times sooner."""
+    """One kind of time at each of a zone's stations.
 
-    stations: list[StationDuration]
-    pace: Level = field(default_factory=Level)
-    recent: deque[tuple[float, int, float, float]] = field(default_factory=deque)
+    `pace` pools the samples of all stations, each over its expected value, and so sees a zone-wide change far sooner.
+    """
+
+    stations: PerStation[StationDuration]
+    pace: AdaptiveMean = field(default_factory=AdaptiveMean)
+    recent: deque[tuple[float, StationIndex, float, float]] = field(default_factory=deque)
     """Time, station, value, and the mean it was expected to have."""
 
     @classmethod
-    def starting_from(cls, planned: Sequence[Duration | None] | None, stations: int) -> Self:
-        return cls([StationDuration(plan) for plan in planned or [None] * stations])
+    def empty(cls, stations: int) -> Self:
+        return cls([StationDuration() for _ in range(stations)])
 
-    def add(self, index: int, time: float, value: float, idle: bool = False) -> tuple[int, Shift] | None:
+    def plan(self, planned: PlannedTimes) -> None:
+        for station, plan in zip(self.stations, planned or [None] * len(self.stations), strict=True):
+            station.planned = plan
+
+    def add(self, index: int, time: float, value: float, idle: bool = False) -> tuple[int, MeanShift] | None:
         """Take a sample; `idle` says that there was no work, so that a robot may have been parked meanwhile."""
         station = self.stations[index]
         if len(station.first_values) < BLOCK:
@@ -99,10 +111,10 @@ class Durations:
             return None
         if station.is_pause(value, idle):
             return None
-        expected = station.level.mean
-        if shift := station.level.add(time, value):
+        expected = station.samples.mean
+        if shift := station.samples.add(time, value):
             return index, shift
-        if len(self.stations) == 1 or expected <= 0 or station.level.count < 2 * BLOCK:
+        if len(self.stations) == 1 or expected <= 0 or station.samples.count < 2 * BLOCK:
             return None
         self.recent.append((time, index, value, expected))
         if len(self.recent) > _RECENT:
@@ -128,22 +140,22 @@ class Durations:
 
     def hedges(self) -> list[float]:
         """For each station, its own hedge or the zone's, whichever is further from 1."""
-        return [max(it.level.hedge, self.pace.hedge, key=lambda factor: abs(factor - 1)) for it in self.stations]
+        return [max(it.samples.hedge, self.pace.hedge, key=lambda factor: abs(factor - 1)) for it in self.stations]
 
     def figures(self) -> tuple[Duration, ...] | None:
         models = self.for_models()
         planned = any(station.planned for station in self.stations)
-        if models is None or (not planned and sum(s.level.count for s in self.stations) < FEWEST_SAMPLES):
+        if models is None or (not planned and sum(s.samples.count for s in self.stations) < FEWEST_SAMPLES):
             return None
         return tuple(Duration.model_construct(mean=mean, scv=scv) for mean, scv in models)
 
-    def _follow_pace(self, shift: Shift) -> tuple[int, Shift] | None:
+    def _follow_pace(self, shift: MeanShift) -> tuple[int, MeanShift] | None:
         """Rescale every station, unless a single one explains the change."""
-        since: defaultdict[int, Block] = defaultdict(lambda: Block(shift.time))
+        since: defaultdict[int, SampleBlock] = defaultdict(lambda: SampleBlock(shift.time))
         ratios: defaultdict[int, list[float]] = defaultdict(list)
         for time, index, value, expected in self.recent:
-            if time >= shift.time and self.stations[index].level.blocks[0].start < shift.time:
-                since[index].absorb(Block(time, 1, value, value * value))
+            if time >= shift.time and self.stations[index].samples.blocks[0].start < shift.time:
+                since[index].absorb(SampleBlock(time, 1, value, value * value))
                 ratios[index].append(value / expected - 1)
         noise, direction = sqrt(self.pace.scv), 1 if shift.after > shift.before else -1
         self.pace, self.recent = self._steady_pace(shift.time), deque()
@@ -156,31 +168,33 @@ class Durations:
         everyone = others + ratios[leader]
         factor = 1 + sum(everyone) / len(everyone)
         older = {
-            index: station.level
+            index: station.samples
             for index, station in enumerate(self.stations)
-            if station.level.count > since[index].count + 1 and station.level.blocks[0].start < shift.time
+            if station.samples.count > since[index].count + 1 and station.samples.blocks[0].start < shift.time
         }
         if not older:
             return None
         means = [_rescale(level, since[index], factor) for index, level in older.items()]
         before = sum(means) / len(means)
-        self.pace = Level()
-        return WHOLE_ZONE, Shift(shift.time, before, before * factor)
+        self.pace = AdaptiveMean()
+        return WHOLE_ZONE, MeanShift(shift.time, before, before * factor)
 
-    def _steady_pace(self, time: float) -> Level:
+    def _steady_pace(self, time: float) -> AdaptiveMean:
         """The stations' history as a pace of 1, so that a change that is still spreading over them is seen."""
-        pace, count = Level(), sum(station.level.count for station in self.stations)
-        squares = sum(station.level.count * (1 + station.level.scv) for station in self.stations)
-        pace.restart([Block(time, count, count, squares)])
+        pace, count = AdaptiveMean(), sum(station.samples.count for station in self.stations)
+        squares = sum(station.samples.count * (1 + station.samples.scv) for station in self.stations)
+        pace.restart([SampleBlock(time, count, count, squares)])
         return pace
 
 
-def _rescale(level: Level, since: Block, factor: float) -> float:
+def _rescale(level: AdaptiveMean, since: SampleBlock, factor: float) -> float:
     """Replace the history before `since` by a few samples at `factor` times its mean, and return that old mean."""
     count, total, squares = level.count - since.count, level.total - since.total, level.squares - since.squares
     old_mean = max(total / count, 0.0)
     weight, mean = min(count, _CARRIED_WEIGHT), old_mean * factor
-    carried = Block(since.start, weight, weight * mean, weight * mean * mean * (1 + scv_of(count, total, squares)))
+    carried = SampleBlock(
+        since.start, weight, weight * mean, weight * mean * mean * (1 + scv_of(count, total, squares))
+    )
     carried.absorb(since)
     level.restart([carried])
     return old_mean

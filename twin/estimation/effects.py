@@ -3,15 +3,17 @@
 from dataclasses import dataclass, field
 from math import log2, sqrt
 
+from twin.util.stations import Renumbering
+
 _MOST_GROUPS = 20_000
 _GROUP_MEMORY, _MEMORY = 100, 5_000
 
 
 @dataclass(slots=True)
-class Effect:
-    """Each group's mean ratio to the usual time, shrunk towards 1 by how much groups really differ.
+class GroupEffect:
+    """Each group's mean ratio to the usual time, shrunk towards 1 by how much groups really differ (empirical Bayes).
 
-    That is measured as the covariance of a ratio with its group's earlier mean, which chance alone leaves at zero.
+    That is measured as the covariance of a ratio with its group's earlier mean, which noise alone leaves at zero.
     """
 
     groups: dict[str, tuple[int, float]] = field(default_factory=dict)
@@ -47,8 +49,10 @@ class Effect:
 
 @dataclass(slots=True)
 class PickEffects:
-    quantity: Effect = field(default_factory=Effect)
-    sku: Effect = field(default_factory=Effect)
+    """The effects of a pick's quantity and SKU on its time, which multiply."""
+
+    quantity: GroupEffect = field(default_factory=GroupEffect)
+    sku: GroupEffect = field(default_factory=GroupEffect)
 
     def work(self, station: int, sku: str | None, qty: float | None) -> float:
         """The pick's expected time, in units of its station's mean."""
@@ -63,6 +67,10 @@ class PickEffects:
             ratio /= factor
         if sku:
             self.sku.add(f"{station} {sku}", ratio)
+
+    def follow_stations(self, renumbering: Renumbering) -> None:
+        groups = ((group.split(" ", 1), effect) for group, effect in self.sku.groups.items())
+        self.sku.groups = {f"{renumbering.new_index(int(at))} {sku}": effect for (at, sku), effect in groups}
 
     def unexplained(self, scv: float) -> float:
         """What is left of a station's scv once a pick's SKU and quantity are known."""

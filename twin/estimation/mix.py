@@ -1,23 +1,24 @@
 """Where orders' picks fall: the mix of baskets."""
 
 from collections import Counter, deque
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from math import log, sqrt
 from typing import Annotated, Self
 
-from pydantic import PlainSerializer, PlainValidator
+from pydantic import BeforeValidator, PlainSerializer
 
 from twin.config.figures import Basket
-from twin.estimation.level import Level, Shift
+from twin.estimation.adaptive_mean import AdaptiveMean, MeanShift
+from twin.util.stations import NOWHERE, PerStation, StationIndex
 
-Pattern = tuple[int, ...]
+Pattern = tuple[StationIndex, ...]
 """The station of each of an order's picks, in ascending order."""
-Seen = tuple[float, Pattern, tuple[str | None, ...]]
+SeenBasket = tuple[float, Pattern, tuple[str | None, ...]]
 """When an order came, its pattern, and the SKU of each pick that went to its slot."""
 PatternCounts = Annotated[
     dict[Pattern, float],
-    PlainValidator(lambda pairs: {tuple(pattern): count for pattern, count in pairs}),
+    BeforeValidator(lambda pairs: {tuple(pattern): count for pattern, count in pairs}),
     PlainSerializer(lambda counts: list(counts.items())),
 ]
 
@@ -28,26 +29,28 @@ _MEMORY = 100_000
 
 @dataclass(slots=True)
 class StationShare:
+    """A station's part in the counted orders: the sum of its picks in each, and of their squares."""
+
     picks: float = 0.0
     squares: float = 0.0
-    spacing: Level = field(default_factory=Level)
+    spacing: AdaptiveMean = field(default_factory=AdaptiveMean)
     """Orders from one that touches the station to the next: it shifts with the station's share, not with the rate."""
     last_order: int = 0
     last_time: float = 0.0
 
 
 @dataclass(slots=True)
-class Mix:
-    """Patterns are counted since the mix last changed. Only recent orders are kept with their SKUs."""
+class BasketMix:
+    """How often each pattern has come since the mix last changed. Only recent orders are kept with their SKUs."""
 
-    stations: list[StationShare]
+    stations: PerStation[StationShare]
     patterns: PatternCounts = field(default_factory=dict)
     pattern_picks: int = 0
     count: float = 0.0
     picks: float = 0.0
     pairs: float = 0.0
     """Ordered pairs of picks within one order."""
-    recent: deque[Seen] = field(default_factory=deque)
+    recent: deque[SeenBasket] = field(default_factory=deque)
     recent_picks: int = 0
     serial: int = 0
 
@@ -55,7 +58,7 @@ class Mix:
     def empty(cls, stations: int) -> Self:
         return cls([StationShare() for _ in range(stations)])
 
-    def add(self, seen: Seen) -> tuple[int, Shift] | None:
+    def add(self, seen: SeenBasket) -> tuple[int, MeanShift] | None:
         """Count an order. A shift's figures are the share of orders that touch the station."""
         time, pattern, _ = seen
         self.recent.append(seen)
@@ -70,7 +73,7 @@ class Mix:
             if index != previous:
                 previous, station = index, self.stations[index]
                 if shift := station.spacing.add(time, self.serial - station.last_order):
-                    found = index, Shift(shift.time, 1 / shift.before, 1 / shift.after)
+                    found = index, MeanShift(shift.time, 1 / shift.before, 1 / shift.after)
                 station.last_order, station.last_time = self.serial, time
         if found:
             self.forget_before(found[1].time)
@@ -103,22 +106,33 @@ class Mix:
 
     def move(self, moved: Mapping[str, int]) -> None:
         """Restate the recent orders as if the SKUs had always been at their new stations."""
-        restated: deque[Seen] = deque()
+        restated: deque[SeenBasket] = deque()
         for time, pattern, skus in self.recent:
             if not moved.keys().isdisjoint(skus):
                 lines = zip(pattern, skus, strict=True)
-                pattern, skus = sorted_lines((moved.get(sku or "", index), sku) for index, sku in lines)
+                pattern, skus = sorted_lines([(moved.get(sku or "", index), sku) for index, sku in lines])
             restated.append((time, pattern, skus))
         self.recent = restated
         self.stations = [StationShare(last_order=self.serial) for _ in self.stations]
         self._recount()
 
-    def _deserted_station(self) -> tuple[int, Shift] | None:
+    def follow_stations(self) -> None:
+        """Put patterns in order again after the stations were renumbered, and leave out stations that are gone."""
+        if any(NOWHERE in pattern for pattern in self.patterns):
+            self.patterns = {}
+        self.patterns = {tuple(sorted(pattern)): count for pattern, count in self.patterns.items()}
+        kept = [basket for basket in self.recent if NOWHERE not in basket[1]]
+        self.recent = deque((time, *sorted_lines([*zip(at, skus, strict=True)])) for time, at, skus in kept)
+        self.recent_picks = sum(len(pattern) for _, pattern, _ in kept)
+        if not self.patterns:
+            self._recount()
+
+    def _deserted_station(self) -> tuple[int, MeanShift] | None:
         for index, station in enumerate(self.stations):
             spacing, missed = station.spacing, self.serial - station.last_order
             if spacing.count >= 16 and missed > 16 * spacing.mean * max(spacing.scv, 1):
-                station.spacing = Level()
-                return index, Shift(station.last_time, 1 / spacing.mean, 1 / missed)
+                station.spacing = AdaptiveMean()
+                return index, MeanShift(station.last_time, 1 / spacing.mean, 1 / missed)
         return None
 
     def _count(self, pattern: Pattern) -> None:
@@ -152,13 +166,15 @@ class Mix:
             station.squares /= 2
 
 
-def sorted_lines(lines: Iterable[tuple[int, str | None]]) -> tuple[Pattern, tuple[str | None, ...]]:
+def sorted_lines(lines: Sequence[tuple[int, str | None]]) -> tuple[Pattern, tuple[str | None, ...]]:
+    if len(lines) == 1:
+        return (lines[0][0],), (lines[0][1],)
     pattern, skus = zip(*sorted(lines, key=lambda line: (line[0], line[1] or "")), strict=True)
     return pattern, skus
 
 
 def baskets_of(
-    patterns: Mapping[Pattern, float], recent: Iterable[Seen], slots: Mapping[str, int], names: tuple[str, ...]
+    patterns: Mapping[Pattern, float], recent: Iterable[SeenBasket], slots: Mapping[str, int], names: tuple[str, ...]
 ) -> tuple[Basket, ...]:
     """Each pattern's long-run share, split over the SKUs that recent orders with that pattern had."""
     kinds: dict[Pattern, Counter[tuple[str | None, ...]]] = {}

@@ -7,14 +7,24 @@ _GIVE_UP_MEMORY, _FEWEST_GIVE_UPS = 0.998, 2.5
 
 
 @dataclass(slots=True)
-class Crew:
-    """While picks wait, every server at work is busy, so the count follows the busy ones. It never stays below them."""
+class ServerEstimate:
+    """The number of servers at work at a station, and the rate at which its waiting picks are cancelled.
 
-    servers: float
+    While picks wait, every server at work is busy, so the count follows the busy ones. It never stays below them.
+    """
+
+    servers: float = 1.0
     since: float = 0.0
     """When the number of busy servers last changed."""
     waited: float = 0.0
     give_ups: float = 0.0
+    planned: int | None = 0
+    """The number that it was last told. None if that was not stored."""
+
+    def plan(self, servers: int) -> None:
+        if self.planned not in (None, servers):
+            self.servers = servers
+        self.planned = servers
 
     def observe(self, time: float, busy: int, waiting_since: float | None, pick_seconds: float) -> None:
         """`busy` has held until now. A wait that is short against a pick is taken for the delay in dispatching it."""

@@ -3,7 +3,7 @@
 from collections import deque
 from dataclasses import dataclass, field
 
-from twin.forecasting.guess import Guess
+from twin.forecasting.distribution import IssuedForecast
 from twin.schema.reports import Accuracy
 
 UNSCORED_ORDERS = 300
@@ -13,6 +13,8 @@ _CLOCK_RESOLUTION = 1e-6
 
 @dataclass(slots=True)
 class Score:
+    """Running means of the absolute error, the coverage and the baseline's error."""
+
     count: int = 0
     error: float = 0.0
     covered: float = 0.0
@@ -31,7 +33,7 @@ class Score:
 
 @dataclass(slots=True)
 class Scores:
-    """A zone's first orders, which it learns from, count only until there are later ones to count."""
+    """A zone's scores. Its first orders, which it learns from, count only until there are later ones to count."""
 
     first: Score = field(default_factory=Score)
     later: Score = field(default_factory=Score)
@@ -42,16 +44,16 @@ class Scores:
     def baseline(self) -> float | None:
         return sum(self.times) / len(self.times) if self.times else None
 
-    def add(self, guess: Guess | None, actual: float) -> None:
+    def add(self, forecast: IssuedForecast | None, actual: float) -> None:
         self.times.append(actual)
         if len(self.times) > _BASELINE_ORDERS:
             self.times.popleft()
-        if guess is None or guess.baseline is None:
+        if forecast is None or forecast.baseline is None:
             return
-        p10, p50, p90 = guess.quantiles
+        p10, p50, p90 = forecast.quantiles
         covered = p10 - _CLOCK_RESOLUTION <= actual <= p90 + _CLOCK_RESOLUTION
-        outcome = abs(actual - p50), covered, abs(actual - guess.baseline)
-        (self.later if guess.serial > UNSCORED_ORDERS else self.first).add(*outcome)
+        outcome = abs(actual - p50), covered, abs(actual - forecast.baseline)
+        (self.later if forecast.serial > UNSCORED_ORDERS else self.first).add(*outcome)
         self.recent.add(*outcome, _RECENT_ORDERS)
 
     def report(self) -> Accuracy:

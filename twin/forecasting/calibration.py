@@ -1,7 +1,9 @@
-"""Corrects the model's forecasts by their own errors, and leans on the model only as far as it earns it.
+"""Corrects the simulation's forecasts by their own errors, and leans on the simulation only as far as it earns it.
 
-An order falls in a few cells, from the whole zone down to orders just like it. Each cell remembers its last orders'
-times and the model's errors on them. From those come several rival medians, weighted by how they have fared lately.
+An order falls in a few groups, from the whole zone down to orders just like it. Each group remembers its last orders'
+times and the simulation's errors on them. From those come several medians, the experts, which are mixed by exponential
+weights (Hedge; "A Decision-Theoretic Generalization of On-Line Learning and an Application to Boosting"). The interval
+is set by adaptive conformal inference ("Adaptive Conformal Inference Under Distribution Shift").
 """
 
 from bisect import bisect_left, insort
@@ -10,9 +12,9 @@ from dataclasses import dataclass, field
 from math import copysign, exp
 from operator import mul
 
-from twin.forecasting.guess import Guess, Keys, Quantiles, least_spread
+from twin.forecasting.distribution import Groups, IssuedForecast, Quantiles, least_spread
 
-_CELL_MEMORY, _BIAS_MEMORY, _MOST_CELLS = 20, 400, 3_000
+_GROUP_MEMORY, _BIAS_MEMORY, _MOST_GROUPS = 20, 400, 3_000
 # Orders that share a round or a queue err together, so these memories hold far fewer independent outcomes.
 _LOSS_MEMORY, _SHARPNESS = 2_000, 80.0
 _MISS_MEMORY, _FEWEST_MISSES, _MISSES_PER_STRETCH = 2_000, 20, 50
@@ -22,7 +24,9 @@ _WILD = 5.0
 
 
 @dataclass(slots=True)
-class Cell:
+class GroupHistory:
+    """The times of a group's last orders, and the simulation's errors on them as differences and as ratios."""
+
     times: list[float] = field(default_factory=list)
     errors: list[float] = field(default_factory=list)
     ratios: list[float] = field(default_factory=list)
@@ -33,11 +37,11 @@ class Cell:
 
     def add(self, actual: float, model: float | None) -> None:
         self.times.append(actual)
-        del self.times[:-_CELL_MEMORY]
+        del self.times[:-_GROUP_MEMORY]
         if model is not None:
             self.errors.append(actual - model)
             self.ratios.append(actual / model if model > 0 else 1.0)
-            del self.errors[:-_CELL_MEMORY], self.ratios[:-_CELL_MEMORY]
+            del self.errors[:-_GROUP_MEMORY], self.ratios[:-_GROUP_MEMORY]
             self._follow(actual - model)
 
     def _follow(self, error: float) -> None:
@@ -46,11 +50,11 @@ class Cell:
         self.bias += copysign(2 * self.scatter / (self.judged + 5), error - self.bias)
 
 
-_EMPTY = Cell()
+_EMPTY = GroupHistory()
 
 
 @dataclass(slots=True)
-class Misses:
+class ConformalIntervals:
     """How far outcomes fell from the median, in units of the spread on their side."""
 
     recent: deque[float] = field(default_factory=deque)
@@ -68,9 +72,9 @@ class Misses:
         most = 1 + len(ranked) / _MISSES_PER_STRETCH
         return min(max(-low, 0.0), most), min(max(high, 0.0), most)
 
-    def add(self, guess: Guess, actual: float) -> None:
-        p10, p50, p90 = guess.quantiles
-        miss = (actual - p50) / (guess.above if actual > p50 else guess.below)
+    def add(self, forecast: IssuedForecast, actual: float) -> None:
+        p10, p50, p90 = forecast.quantiles
+        miss = (actual - p50) / (forecast.above if actual > p50 else forecast.below)
         self.recent.append(miss)
         insort(self.ranked, miss)
         if len(self.recent) > _MISS_MEMORY:
@@ -81,20 +85,24 @@ class Misses:
 
 @dataclass(slots=True)
 class Calibration:
-    cells: OrderedDict[str, Cell] = field(default_factory=OrderedDict)
+    """The groups' histories, and each expert's recent mean loss."""
+
+    histories: OrderedDict[str, GroupHistory] = field(default_factory=OrderedDict)
     losses: list[float] = field(default_factory=list)
     judged: int = 0
-    misses: Misses = field(default_factory=Misses)
+    intervals: ConformalIntervals = field(default_factory=ConformalIntervals)
 
-    def guess(self, model: Quantiles | None, keys: Keys, serial: int, baseline: float | None) -> Guess | None:
+    def forecast(
+        self, model: Quantiles | None, groups: Groups, serial: int, baseline: float | None
+    ) -> IssuedForecast | None:
         """None only while there is neither a model nor a completed order."""
-        zone, station, product, as_busy, alike = self._cells_for(keys)
+        zone, station, product, as_busy, alike = self._histories_of(groups)
         times = sorted(alike.times)
         if model is None:
             if not times:
                 return None
             p50, below, above = _spread(times)
-            return self._stretched(Guess((p50, p50, p50), serial, baseline, 0.0, None, (), below, above))
+            return self._stretched(IssuedForecast((p50, p50, p50), serial, baseline, 0.0, None, (), below, above))
         m10, m50, m90 = model
         seen, seen_below, seen_above = _spread(times) if times else (m50, 0.0, 0.0)
         experts = (
@@ -108,30 +116,30 @@ class Calibration:
         )
         weights = self._weights(len(experts))
         p50, trust = sum(map(mul, weights, experts)), sum(weights[:_MODEL_EXPERTS])
-        # The model's spread says nothing of where the model is wrong, so the rivals' disagreement is added to it.
+        # The model's spread says nothing of where the model is wrong, so the experts' disagreement is added to it.
         doubt = sum(weight * abs(expert - p50) for weight, expert in zip(weights, experts, strict=True))
         below = trust * (m50 - m10) + (1 - trust) * seen_below + doubt
         above = trust * (m90 - m50) + (1 - trust) * seen_above + doubt
-        return self._stretched(Guess((p50, p50, p50), serial, baseline, trust, m50, experts, below, above))
+        return self._stretched(IssuedForecast((p50, p50, p50), serial, baseline, trust, m50, experts, below, above))
 
-    def learn(self, guess: Guess | None, keys: Keys, actual: float) -> None:
-        cells = self.cells
-        for key in dict.fromkeys(keys):
-            if key in cells:
-                cells.move_to_end(key)
+    def learn(self, forecast: IssuedForecast | None, groups: Groups, actual: float) -> None:
+        histories = self.histories
+        for group in dict.fromkeys(groups):
+            if group in histories:
+                histories.move_to_end(group)
             else:
-                cells[key] = Cell()
-            cells[key].add(actual, guess.model if guess else None)
-        while len(cells) > _MOST_CELLS:
-            cells.popitem(last=False)
-        if guess is None:
+                histories[group] = GroupHistory()
+            histories[group].add(actual, forecast.model if forecast else None)
+        while len(histories) > _MOST_GROUPS:
+            histories.popitem(last=False)
+        if forecast is None:
             return
-        self.misses.add(guess, actual)
-        if guess.experts:
-            self._judge([abs(expert - actual) for expert in guess.experts])
+        self.intervals.add(forecast, actual)
+        if forecast.experts:
+            self._judge([abs(expert - actual) for expert in forecast.experts])
 
     def _judge(self, errors: list[float]) -> None:
-        """Only the differences count, so that a wild outcome which no rival foresaw does not blur them."""
+        """Only the differences count, so that a wild outcome which no expert foresaw does not blur them."""
         self.judged += 1
         step, least = 1 / min(self.judged, _LOSS_MEMORY), min(errors)
         usual = min(self.losses) if self.losses else least
@@ -148,20 +156,20 @@ class Calibration:
         total = sum(weights)
         return [weight / total for weight in weights]
 
-    def _cells_for(self, keys: Keys) -> list[Cell]:
-        """An empty cell gives way to the one before it."""
-        found: list[Cell] = []
-        for key in keys:
-            cell = self.cells.get(key, _EMPTY)
-            found.append(cell if cell.times or not found else found[-1])
+    def _histories_of(self, groups: Groups) -> list[GroupHistory]:
+        """An empty history gives way to the one before it."""
+        found: list[GroupHistory] = []
+        for group in groups:
+            history = self.histories.get(group, _EMPTY)
+            found.append(history if history.times or not found else found[-1])
         return found
 
-    def _stretched(self, guess: Guess) -> Guess:
-        p50, (down, up) = guess.quantiles[1], self.misses.stretch()
+    def _stretched(self, forecast: IssuedForecast) -> IssuedForecast:
+        p50, (down, up) = forecast.quantiles[1], self.intervals.stretch()
         least = least_spread(p50)
-        guess.below, guess.above = guess.below + least, guess.above + least
-        guess.quantiles = max(p50 - down * guess.below, 0.0), p50, p50 + up * guess.above
-        return guess
+        forecast.below, forecast.above = forecast.below + least, forecast.above + least
+        forecast.quantiles = max(p50 - down * forecast.below, 0.0), p50, p50 + up * forecast.above
+        return forecast
 
 
 def _median(values: list[float], otherwise: float) -> float:

@@ -1,58 +1,59 @@
-"""What a zone's forecasts carry from one order to the next."""
+"""Issues each new order's forecast, and learns from how it turned out."""
 
 from dataclasses import dataclass, field
+from math import log2
 
-import numpy as np
-
-from twin.estimation.estimates import Estimates
 from twin.forecasting.accuracy import Scores
 from twin.forecasting.calibration import Calibration
-from twin.forecasting.rollouts import PICK_MEAN, RATE, Parameters
-
-_MOST_ORDERS_BETWEEN_UPDATES, _MOST_SECONDS_BETWEEN_UPDATES = 16, 120.0
-_NOTICEABLE = 0.01
-_NO_TIME = (0.0, 0.0)
+from twin.forecasting.distribution import Groups, IssuedForecast, Quantiles
+from twin.mirror import observations as seen
+from twin.mirror.records import Order
 
 
 @dataclass(slots=True)
 class Forecaster:
+    """What a zone's forecasts carry from one order to the next."""
+
     calibration: Calibration = field(default_factory=Calibration)
     scores: Scores = field(default_factory=Scores)
     orders: int = 0
-    """It seeds each order's rollouts, so the same events give the same forecasts."""
-    cached: Parameters | None = None
-    cached_until: tuple[int, float] = (0, 0.0)
-    """The order and the time past which `cached` is stale."""
-    cached_for: tuple[int, float] = (0, 0.0)
-    """The number of detected changes, and the gap between orders, that it assumed."""
+    """The number of new orders. It seeds their rollouts, so the same events give the same forecasts."""
+    issued: dict[str, IssuedForecast] = field(default_factory=dict)
+    """The first forecast of each order that the mirror keeps."""
+    groups: dict[str, Groups] = field(default_factory=dict)
+    """The groups that will learn from each order's time."""
+    station_codes: dict[str, int] = field(default_factory=dict)
+    """A number for each station that, unlike its index, outlasts edits to the site file."""
 
-    def parameters(self, estimates: Estimates, now: float) -> Parameters | None:
-        gaps = estimates.demand.arrivals.gaps
-        gap = gaps.expected * gaps.hedge if gaps.count else 0.0
-        (orders, time), (changes, assumed) = self.cached_until, self.cached_for
-        moved = estimates.changes_seen > changes or abs(gap - assumed) > _NOTICEABLE * assumed
-        if self.cached is None or self.orders > orders or now > time or moved:
-            self.cached = parameters_of(estimates, now)
-            lasts = min(self.orders // 20, _MOST_ORDERS_BETWEEN_UPDATES + len(estimates.stations) // 4)
-            self.cached_until = self.orders + lasts, now + _MOST_SECONDS_BETWEEN_UPDATES
-            self.cached_for = estimates.changes_seen, gap
-        return self.cached
+    def observers(self) -> seen.Observers:
+        return {seen.OrderFinished: self._learn, seen.OrderForgotten: self._forget}
+
+    def issue(self, order: Order, simulated: Quantiles | None, station: str | None, ahead: int) -> None:
+        """`ahead` is how much work the order finds before it, in whatever unit suits the kind of zone."""
+        code = -1 if station is None else self.station_codes.setdefault(station, len(self.station_codes))
+        product = f"{code} ={order.picks[0].sku}" if len(order.picks) == 1 else f"{code} x{_coarse(len(order.picks))}"
+        alike = f"{order.priority} {product}"
+        groups = "", str(code), product, f"{'busy' if ahead else 0} {alike}", f"{_coarse(ahead)} {alike}"
+        self.groups[order.id] = groups
+        if forecast := self.calibration.forecast(simulated, groups, self.orders, self.scores.baseline()):
+            self.issued[order.id] = forecast
+
+    def _learn(self, finished: seen.OrderFinished) -> None:
+        order = finished.order
+        forecast = self.issued.get(order.id)
+        groups = self.groups.pop(order.id, None)
+        if order.announced and finished.time >= order.created:
+            self.scores.add(forecast, finished.time - order.created)
+            if groups:
+                self.calibration.learn(forecast, groups, finished.time - order.created)
+        if forecast:
+            forecast.experts = ()
+
+    def _forget(self, forgotten: seen.OrderForgotten) -> None:
+        self.issued.pop(forgotten.order.id, None)
+        self.groups.pop(forgotten.order.id, None)
 
 
-def parameters_of(estimates: Estimates, now: float) -> Parameters | None:
-    """None until a pick time is known. A switch that has never been seen takes no time."""
-    picks = estimates.pick_times.for_models()
-    if picks is None:
-        return None
-    switches = estimates.switch_times.for_models() or []
-    switches += [_NO_TIME] * (len(picks) - len(switches))
-    demand, unexplained = estimates.demand, estimates.effects.unexplained
-    rows = [
-        (rate.mean or 0.0, *pick, *switch, unexplained(pick[1]))
-        for rate, pick, switch in zip(demand.station_rates(now), picks, switches, strict=True)
-    ]
-    table, orders = np.array(rows, np.float64), demand.order_rate(now)
-    table[:, RATE] /= demand.arrivals.gaps.hedge
-    table[:, PICK_MEAN] *= estimates.pick_times.hedges()
-    noise = ((orders.scv or 1.0) / orders.samples) ** 0.5 if orders.source == "measured" else 0.0
-    return Parameters(table, *demand.order_size(), min(noise, 1.0))
+def _coarse(count: int) -> int:
+    """Small counts stay exact, and large ones share a class with those within about a quarter of them."""
+    return count if count <= 6 else round(3 * log2(count)) - 1

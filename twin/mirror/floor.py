@@ -5,15 +5,18 @@ from dataclasses import dataclass, field
 from typing import Any, Self
 
 from twin.mirror.queues import Queues
-from twin.mirror.records import NOWHERE, Order, Rack, Robot, Station
+from twin.mirror.records import Order, Rack, Robot, Station
 from twin.schema.reports import Repair
+from twin.util.stations import NOWHERE, StationIndex
 
 
 @dataclass(slots=True)
 class Floor:
+    """A zone's orders, queues, robots and racks as they are now, with its counts."""
+
     queues: Queues
-    slots: dict[str, int]
-    seen_at: dict[str, int] = field(default_factory=dict)
+    slots: dict[str, StationIndex]
+    seen_at: dict[str, StationIndex] = field(default_factory=dict)
     """Where products with no slot have been picked; NOWHERE for those picked at several stations."""
     orders: OrderedDict[str, Order] = field(default_factory=OrderedDict)
     """The open ones, oldest first."""
@@ -38,8 +41,8 @@ class Floor:
     repairs: dict[str, int] = field(default_factory=dict)
 
     @classmethod
-    def empty(cls, stations: int, slots: dict[str, int]) -> Self:
-        return cls(Queues([Station() for _ in range(stations + 1)]), slots)
+    def empty(cls, stations: int) -> Self:
+        return cls(Queues([Station() for _ in range(stations + 1)]), {})
 
     def repaired(self, cause: Repair) -> None:
         self.repairs[cause] = self.repairs.get(cause, 0) + 1

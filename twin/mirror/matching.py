@@ -2,7 +2,8 @@
 
 from collections.abc import Iterable
 
-from twin.mirror.records import NOWHERE, Pick
+from twin.mirror.records import Pick
+from twin.util.stations import NOWHERE
 
 
 def line_for(picks: Iterable[Pick], index: int, sku: str | None) -> Pick | None:
@@ -21,3 +22,10 @@ def line_for(picks: Iterable[Pick], index: int, sku: str | None) -> Pick | None:
         if fit > best_fit:
             best, best_fit = pick, fit
     return best
+
+
+def is_line(pick: Pick, index: int, sku: str | None) -> bool:
+    """Whether a pick that came before its order was announced can be the line with this station and SKU."""
+    if sku is None or pick.sku is None:
+        return sku is None or index in (NOWHERE, pick.station)
+    return sku == pick.sku

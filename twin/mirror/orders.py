@@ -1,84 +1,75 @@
 """Mirrors orders, from their creation until they leave."""
 
-from collections import deque
-from typing import ClassVar, Literal
+from collections.abc import Sequence
+from typing import Literal
 
 from twin.config.site import Settings
-from twin.estimation.estimates import Estimates
-from twin.estimation.mix import sorted_lines
+from twin.mirror import observations as seen
 from twin.mirror.floor import Floor
-from twin.mirror.matching import line_for
+from twin.mirror.matching import is_line, line_for
 from twin.mirror.queues import recent_mean
-from twin.mirror.records import NOWHERE, Order, Pick
+from twin.mirror.records import Order, Pick
+from twin.mirror.rules import Expectations, MirrorRules
 from twin.schema.events import OrderAssigned, OrderCancelled, OrderCompleted, OrderCreated, SkuSlotted, ToteArrived
 from twin.schema.reports import Repair
 from twin.util import limits
+from twin.util.stations import NOWHERE
 
 _CLOSED_MEMORY = 5_000
-_LEAVING_AT_ONCE = 20_000
 _AT_ONCE = 0.5
 
 
-class OrderMirror:
-    """The methods that begin with `on_` are where a kind of zone joins in."""
+class OrderTracker:
+    """Applies the events about orders, and is the only part that opens, moves and closes them."""
 
-    learns_slots: ClassVar[bool] = False
-
-    def __init__(self, floor: Floor, estimates: Estimates, settings: Settings) -> None:
-        self.floor, self.estimates, self.settings = floor, estimates, settings
+    def __init__(
+        self,
+        floor: Floor,
+        stations: Sequence[str],
+        rules: MirrorRules,
+        expectations: Expectations,
+        settings: Settings,
+        observe: seen.Observe,
+    ) -> None:
+        self.floor = floor
         self.queues = floor.queues
-        self.index: dict[str | None, int] = {name: index for index, name in enumerate(estimates.stations)}
-        self.index[None] = NOWHERE
-        self.left: deque[Order] = deque(maxlen=settings.max_open_orders + _LEAVING_AT_ONCE)
+        self.rules = rules
+        self.expectations = expectations
+        self.settings = settings
+        self.observe = observe
+        self.index: dict[str | None, int] = {None: NOWHERE, **{name: index for index, name in enumerate(stations)}}
 
-    def on_created(self, order: Order) -> None:
-        """The order's picks have joined their queues."""
-
-    def on_released(self, order: Order, time: float) -> None:
-        """The order has joined a station's line."""
-
-    def on_tote(self, order: Order, index: int, time: float) -> None:
-        """A tote has come, and the order does not count it yet."""
-
-    def on_leaving(self, order: Order, time: float) -> None:
-        """The order has its last status, and still its picks."""
-
-    def on_completed(self, order: Order, time: float) -> None:
-        """An event has said that the order is complete."""
-
-    def on_pick_ending(self, pick: Pick, time: float) -> None:
-        """A pick that was seen to start is seen to end."""
-
-    def order_created(self, event: OrderCreated) -> None:
-        floor, time = self.floor, event.time
-        order = floor.orders.get(event.order)
-        if order is None:
-            gone = floor.closed.pop(event.order, None)
-            if gone is not None and time <= (gone.closed or 0.0):
-                floor.closed[gone.id] = order = gone
-            else:
-                order = self.open_order(event.order, time)
+    def created(self, event: OrderCreated) -> None:
+        order = self.floor.orders.get(event.order) or self._created_anew(event)
         if order.announced:
-            floor.repaired("repeated_creations")
+            self.floor.repaired("repeated_creations")
             return
-        order.announced, order.created, order.due, order.priority = True, time, event.due, event.priority or 0
+        order.announced = True
+        order.created = event.time
+        order.due = event.due
+        order.priority = event.priority or 0
         order.lines = len(event.lines or ()) or 1
-        self.estimates.record("order_rate", time, self.estimates.demand.add_order(time))
+        self.observe(seen.OrderArrived(order))
         if order.status == "open":
             self._add_lines(order, event)
-            self.on_created(order)
+            self.observe(seen.OrderQueued(order))
             self._make_room()
 
-    def order_assigned(self, event: OrderAssigned) -> None:
+    def assigned(self, event: OrderAssigned) -> None:
         if order := self.heard_of(event.order, event.time):
             self.release(order, self.index[event.station], event.time)
 
     def tote_arrived(self, event: ToteArrived) -> None:
-        order, index = self.heard_of(event.order, event.time), self.index[event.station]
+        order = self.heard_of(event.order, event.time)
         if order is None:
             return
-        self.on_tote(order, index, event.time)
-        order.totes, order.last_tote = order.totes + 1, event.time
+        index = self.index[event.station]
+        if order.released is not None:
+            self.observe(seen.ToteDelivered(order, index, event.time))
+        elif self.rules.releases_on_totes:
+            self.release(order, index, event.time)
+        order.totes += 1
+        order.last_tote = event.time
         if order.unplaced and (pick := line_for(order.picks, NOWHERE, event.sku)) and pick.station == NOWHERE:
             self.move(order, pick, index)
 
@@ -89,8 +80,9 @@ class OrderMirror:
         for pick in [pick for pick in self.queues.unplaced.queue.values() if pick.sku == event.sku]:
             self.move(self.floor.orders[pick.order], pick, index)
 
-    def order_completed(self, event: OrderCompleted) -> None:
-        floor, time = self.floor, event.time
+    def completed(self, event: OrderCompleted) -> None:
+        floor = self.floor
+        time = event.time
         order = self._leaving(event.order, time)
         if order is None:
             return
@@ -99,13 +91,13 @@ class OrderMirror:
                 if self.queues.observed_waits:
                     floor.repaired("lost_picks")
             elif (floor.recent_finish or 0.0) < _AT_ONCE:  # Where orders end with their last pick, so has this pick.
-                self.on_pick_ending(pick, time)
+                self.observe_end(pick, time)
         if order.picked is not None:
             floor.recent_finish = recent_mean(floor.recent_finish, max(time - order.picked, 0.0), floor.completed)
         self.close(order, "completed", time)
-        self.on_completed(order, time)
+        self.observe(seen.OrderFinished(order, time))
 
-    def order_cancelled(self, event: OrderCancelled) -> None:
+    def cancelled(self, event: OrderCancelled) -> None:
         if order := self._leaving(event.order, event.time):
             self.close(order, "cancelled", event.time)
 
@@ -122,7 +114,7 @@ class OrderMirror:
         return order
 
     def add_pick(self, order: Order, pick: Pick, index: int) -> Pick:
-        self.queues.join(pick, index, self.estimates.effects.work(index, pick.sku, pick.qty))
+        self.queues.join(pick, index, self.expectations.work(index, pick.sku, pick.qty))
         order.picks.append(pick)
         order.unplaced += index == NOWHERE
         if order.picked is not None:
@@ -133,7 +125,7 @@ class OrderMirror:
     def move(self, order: Order, pick: Pick, index: int) -> None:
         order.unplaced -= pick.station == NOWHERE
         self.queues.leave(pick)
-        self.queues.join(pick, index, self.estimates.effects.work(index, pick.sku, pick.qty))
+        self.queues.join(pick, index, self.expectations.work(index, pick.sku, pick.qty))
         if not order.unplaced:
             self._count_basket(order)
 
@@ -144,14 +136,16 @@ class OrderMirror:
                 return
             del self.queues.stations[order.station].released[order.id]
         self.floor.releases += 1
-        order.station, order.released, order.release_serial = index, time, self.floor.releases
+        order.station = index
+        order.released = time
+        order.release_serial = self.floor.releases
         self.queues.stations[index].released[order.id] = order
         waiting = [pick for pick in order.picks if pick.started is None]
         together = len({pick.station for pick in order.picks}) == 1
         for pick in waiting:
             if pick.station != index and (together or not pick.pinned):
                 self.move(order, pick, index)
-        self.on_released(order, time)
+        self.observe(seen.OrderReleased(order))
 
     def slot(self, sku: str, index: int) -> None:
         floor = self.floor
@@ -159,9 +153,23 @@ class OrderMirror:
             floor.repaired("sku_overflow")
             return
         if floor.place_of(sku) not in (index, NOWHERE):
-            self.estimates.demand.moved[sku] = index
+            self.observe(seen.SkuMoved(sku, index))
         floor.slots[sku] = index
         floor.seen_at.pop(sku, None)
+
+    def observe_end(self, pick: Pick, time: float) -> None:
+        robot = self.floor.robots.get(pick.robot or "")
+        seconds = None
+        if pick.started is not None and time >= pick.started and (robot is None or robot.worked_since(pick.started)):
+            seconds = time - pick.started
+        self.observe(seen.PickEnded(pick, time, seconds))
+
+    def drop_pick(self, pick: Pick, time: float, cause: Repair) -> None:
+        """End a pick that no event has ended."""
+        order = self.floor.orders[pick.order]
+        order.mended = time
+        self.floor.repaired(cause)
+        self.end_pick(order, pick, time)
 
     def end_pick(self, order: Order, pick: Pick, time: float) -> None:
         order.unplaced -= pick.station == NOWHERE
@@ -176,11 +184,12 @@ class OrderMirror:
         floor = self.floor
         floor.completed += (status == "completed") - (order.status == "completed")
         floor.cancelled += status == "cancelled"
-        was_open, order.status, order.closed = order.status == "open", status, time
-        self.left.append(order)
+        was_open = order.status == "open"
+        order.status = status
+        order.closed = time
+        self.observe(seen.OrderClosed(order, time))
         if not was_open:
             return
-        self.on_leaving(order, time)
         self._count_basket(order)
         if not order.announced:
             floor.repaired("lost_creations")
@@ -189,17 +198,28 @@ class OrderMirror:
         if order.released is not None:
             del self.queues.stations[order.station].released[order.id]
         order.visited = sorted({pick.station for pick in order.done + order.picks} - {NOWHERE})
-        order.picks, order.done = [], []
+        order.picks = []
+        order.done = []
         del floor.orders[order.id]
         floor.finishing.pop(order.id, None)
         floor.closed[order.id] = order
         if len(floor.closed) > _CLOSED_MEMORY:
-            floor.closed.popitem(last=False)
+            self.observe(seen.OrderForgotten(floor.closed.popitem(last=False)[1]))
 
     def give_up_on(self, order: Order, status: Literal["completed", "expired"], cause: Repair) -> None:
         order.presumed = True
         self.floor.repaired(cause)
         self.close(order, status, self.floor.now)
+
+    def _created_anew(self, event: OrderCreated) -> Order:
+        """A new order, unless this is the late creation of one that has already left."""
+        gone = self.floor.closed.pop(event.order, None)
+        if gone is not None:
+            if event.time <= (gone.closed or 0.0):
+                self.floor.closed[gone.id] = gone
+                return gone
+            self.observe(seen.OrderForgotten(gone))
+        return self.open_order(event.order, event.time)
 
     def _leaving(self, name: str, time: float) -> Order | None:
         """The order that an event closes. What the mirror closed by itself, an event may close again."""
@@ -222,9 +242,8 @@ class OrderMirror:
             index = order.station if station is None else self.index[station]
             if index == NOWHERE and sku is not None:
                 index = self.floor.slots.get(sku, NOWHERE)
-            seen = next((pick for pick in early if _is_line(pick, index, sku)), None) if early else None
-            if seen:
-                early.remove(seen)
+            if early and (picked := next((pick for pick in early if is_line(pick, index, sku)), None)):
+                early.remove(picked)
             else:
                 self.add_pick(order, Pick(order.id, sku, qty, station is not None), index)
         if not order.unplaced:
@@ -236,14 +255,13 @@ class OrderMirror:
         order.in_mix = True
         lines = [(pick.station, self._slotted(pick)) for pick in order.done + order.picks if pick.station != NOWHERE]
         if lines:
-            pattern, skus = ((lines[0][0],), (lines[0][1],)) if len(lines) == 1 else sorted_lines(lines)
-            found = self.estimates.demand.add_basket((self.floor.now, pattern, skus))
-            self.estimates.record("arrival_rate", self.floor.now, found)
+            self.observe(seen.BasketKnown(self.floor.now, lines))
 
     def _slotted(self, pick: Pick) -> str | None:
         """The pick's SKU, if that is what took it to its station."""
-        floor, sku = self.floor, pick.sku
-        if sku is None or not self.learns_slots:
+        floor = self.floor
+        sku = pick.sku
+        if sku is None or not self.rules.route:
             return None
         if sku not in floor.slots and (sku in floor.seen_at or len(floor.seen_at) < limits.SKUS):
             floor.seen_at[sku] = pick.station if floor.seen_at.get(sku, pick.station) == pick.station else NOWHERE
@@ -253,9 +271,3 @@ class OrderMirror:
         orders = self.floor.orders
         while len(orders) > self.settings.max_open_orders or self.queues.waiting > limits.OPEN_PICKS:
             self.give_up_on(next(iter(orders.values())), "expired", "order_overflow")
-
-
-def _is_line(pick: Pick, index: int, sku: str | None) -> bool:
-    if sku is None or pick.sku is None:
-        return sku is None or index in (NOWHERE, pick.station)
-    return sku == pick.sku

@@ -4,21 +4,23 @@ from bisect import bisect_left
 from collections.abc import Collection
 from dataclasses import dataclass
 
-from twin.mirror.records import NOWHERE, Order, Pick, Station
+from twin.mirror.records import Order, Pick, Station
 from twin.schema.reports import WAIT_BUCKETS
+from twin.util.stations import NOWHERE, PerStation
 
 _RECENT_WAITS = 50
 
 
 def recent_mean(mean: float | None, value: float, seen: int) -> float:
+    """An exponentially weighted mean, which is the plain mean while few values have been `seen`."""
     return value if mean is None else mean + (value - mean) / min(max(seen, 1), _RECENT_WAITS)
 
 
 @dataclass(slots=True)
 class Queues:
-    """`stations` has one entry more than the zone has stations: the last, at NOWHERE, holds picks with no station."""
+    """The queues of a zone. After those of its stations comes one more, at NOWHERE, for picks with no station."""
 
-    stations: list[Station]
+    stations: PerStation[Station]
     serial: int = 0
     waiting: int = 0
     observed_waits: int = 0
@@ -70,10 +72,12 @@ class Queues:
         for order in sorted(orders, key=lambda order: order.release_serial):
             if order.released is not None:
                 self.stations[order.station].released[order.id] = order
+        self.waiting = 0
         for pick in sorted((pick for order in orders for pick in order.picks), key=lambda pick: pick.serial):
             station = self.stations[pick.station]
             if pick.started is None:
                 station.queue[pick.serial] = pick
+                self.waiting += 1
             else:
                 station.running.append(pick)
 

@@ -6,20 +6,20 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from twin.forecasting.guess import Guess, Keys
 from twin.schema.reports import WaitHistogram
-
-NOWHERE = -1
+from twin.util.stations import NOWHERE, StationIndex
 
 
 @dataclass(slots=True, eq=False)
 class Pick:
+    """One line of an order: waiting in a station's queue, or started by a robot."""
+
     order: str
     sku: str | None
     qty: float | None
     pinned: bool = False
     """Its line named its own station."""
-    station: int = NOWHERE
+    station: StationIndex = NOWHERE
     work: float = 1.0
     """Its expected time, in units of its station's mean."""
     serial: int = 0
@@ -32,13 +32,15 @@ class Pick:
 
 @dataclass(slots=True, eq=False)
 class Order:
+    """An order in one zone, with its open picks in `picks` and its finished ones in `done`."""
+
     id: str
     created: float
     announced: bool = True
     """False until its `order.created` is seen; `created` is then only when it was first heard of."""
     due: float | None = None
     priority: int = 0
-    station: int = NOWHERE
+    station: StationIndex = NOWHERE
     picks: list[Pick] = field(default_factory=list)
     done: list[Pick] = field(default_factory=list)
     unplaced: int = 0
@@ -52,19 +54,19 @@ class Order:
     """When its last pick finished."""
     mended: float = 0.0
     """When a lost pick event was last made up for, so that the event is not applied again if it does turn up."""
-    keys: Keys = ()
-    guess: Guess | None = None
     status: Literal["open", "completed", "cancelled", "expired"] = "open"
     closed: float | None = None
     presumed: bool = False
     """Closed by the mirror, not by an event."""
     lines: int = 0
-    visited: list[int] = field(default_factory=list)
+    visited: list[StationIndex] = field(default_factory=list)
     """Its stations, kept in place of its picks once it has left."""
 
 
 @dataclass(slots=True)
 class Station:
+    """A station's queue of picks and its running ones, with the waits that it has seen."""
+
     queue: Annotated[OrderedDict[int, Pick], Field(exclude=True)] = field(default_factory=OrderedDict)
     running: Annotated[list[Pick], Field(exclude=True)] = field(default_factory=list)
     released: Annotated[OrderedDict[str, Order], Field(exclude=True)] = field(default_factory=OrderedDict)
@@ -80,10 +82,12 @@ class Station:
 
 @dataclass(slots=True)
 class Robot:
+    """A robot, or a person who picks."""
+
     since: float
     """The time of its last step."""
-    station: int = NOWHERE
-    previous: int = NOWHERE
+    station: StationIndex = NOWHERE
+    previous: StationIndex = NOWHERE
     """The station of its visit before."""
     present: bool = False
     reports_visits: bool = False
@@ -98,7 +102,12 @@ class Robot:
     paused: float = 0.0
     """Its down time since its last step."""
 
+    def stepped(self, time: float) -> None:
+        self.since = time
+        self.paused = 0.0
+
     def worked_since(self, start: float) -> bool:
+        """Whether it has not stood still since `start`."""
         return self.stopped is None and (self.resumed is None or self.resumed <= start)
 
     def elapsed(self, start: float, now: float) -> float:
@@ -108,7 +117,9 @@ class Robot:
 
 @dataclass(slots=True)
 class Rack:
+    """A movable rack, with its stock by SKU and the time of its last count."""
+
     stock: dict[str, float]
     stocked: float
     position: tuple[float, float] | None = None
-    station: int = NOWHERE
+    station: StationIndex = NOWHERE

@@ -12,7 +12,7 @@ _FAR_BEHIND_SECONDS, _RUN_THAT_REWINDS = 60.0, 20
 
 @dataclass(slots=True)
 class Reorder:
-    """Holds an event until one `window` seconds newer has come. Equal times keep their order of arrival."""
+    """A reorder buffer: it holds an event until one `window` seconds newer has come. Ties keep their order."""
 
     window: float
     held: list[tuple[float, int, Event]] = field(default_factory=list)

@@ -1,56 +1,51 @@
 """Mirrors robots: their visits, their picks and their stops."""
 
-from typing import ClassVar
-
+from twin.mirror import observations as seen
 from twin.mirror.matching import line_for
-from twin.mirror.orders import OrderMirror
-from twin.mirror.records import NOWHERE, Order, Pick, Robot
+from twin.mirror.orders import OrderTracker
+from twin.mirror.records import Order, Pick, Robot
 from twin.schema.events import PickFinished, PickStarted, RobotArrived, RobotDeparted, RobotResumed, RobotStopped
 from twin.util import limits
+from twin.util.stations import NOWHERE
 
 
-class RobotMirror(OrderMirror):
-    """A step that the next one implies is made up and counted. No time is measured across such a step."""
+class RobotTracker:
+    """Applies the events about robots, and about people who pick.
 
-    one_pick_at_a_time: ClassVar[bool] = True
-    splits_lines: ClassVar[bool] = False
-    visits_stations: ClassVar[bool] = True
+    A step that the next one implies is made up and counted as a repair. No time is measured across such a step.
+    """
 
-    def on_arriving(self, robot: Robot, index: int, time: float, switch_seconds: float | None) -> None:
-        """The robot still has its last station. `switch_seconds` is None unless the whole switch was seen."""
+    def __init__(self, orders: OrderTracker) -> None:
+        self.orders = orders
+        self.floor = orders.floor
+        self.queues = orders.queues
+        self.rules = orders.rules
+        self.index = orders.index
+        self.observe = orders.observe
 
-    def on_departing(self, robot: Robot, time: float) -> None:
-        """The robot's visit is over."""
-
-    def on_pick_started(self, order: Order, pick: Pick, time: float) -> None:
-        """The pick has left its queue."""
-
-    def on_pick_ending(self, pick: Pick, time: float) -> None:
-        robot = self.floor.robots.get(pick.robot or "")
-        if pick.started is not None and time >= pick.started and (robot is None or robot.worked_since(pick.started)):
-            self.estimates.add_pick(pick.station, time, time - pick.started, pick.sku, pick.qty)
-
-    def robot_arrived(self, event: RobotArrived) -> None:
+    def arrived(self, event: RobotArrived) -> None:
         robot, time = self._active(event.robot, event.time), event.time
         already_picking = robot.order is not None and robot.station == self.index[event.station]
         if time < robot.since or (time == robot.since and already_picking):
             return
-        if robot.present and robot.reports_visits and self.visits_stations:
+        if robot.present and robot.reports_visits and self.rules.visits_stations:
             self.floor.repaired("lost_departures")
-        seen = robot.station != NOWHERE and not robot.present and robot.worked_since(robot.since)
+        switch_seen = robot.station != NOWHERE and not robot.present and robot.worked_since(robot.since)
         self._abandon_pick(event.robot, robot, time)
-        self._arrive(robot, self.index[event.station], time, time - robot.since if seen else None)
+        self._arrive(robot, self.index[event.station], time, time - robot.since if switch_seen else None)
         robot.reports_visits, robot.rack = True, event.rack
 
-    def robot_departed(self, event: RobotDeparted) -> None:
+    def departed(self, event: RobotDeparted) -> None:
         robot, time, index = self._active(event.robot, event.time), event.time, self.index[event.station]
         already_at_next = robot.present and robot.previous == index != robot.station
         if time < robot.since or (time == robot.since and already_at_next):
             return
         self._abandon_pick(event.robot, robot, time)
         self._be_at(robot, index, time)
-        self.on_departing(robot, time)
-        robot.present, robot.since, robot.paused, robot.left_idle = False, time, 0.0, not self.floor.orders
+        self.observe(seen.VisitEnded(robot, time))
+        robot.stepped(time)
+        robot.present = False
+        robot.left_idle = not self.floor.orders
 
     def pick_started(self, event: PickStarted) -> None:
         time, index = event.time, self.index[event.station]
@@ -58,9 +53,10 @@ class RobotMirror(OrderMirror):
         if time >= robot.since:
             self._abandon_pick(event.robot, robot, time)
             self._be_at(robot, index, time)
-            robot.order, robot.since, robot.paused = event.order, time, 0.0
+            robot.stepped(time)
+            robot.order = event.order
             robot.visit_picks += 1
-        order = self.heard_of(event.order, time)
+        order = self.orders.heard_of(event.order, time)
         if order is None or (time <= order.mended and _made_up(order, event)):
             return
         pick = self._waiting_pick(order, event, index)
@@ -68,32 +64,35 @@ class RobotMirror(OrderMirror):
         order.begun = True
         if order.announced:
             self.queues.observe_wait(index, max(time - order.created, 0.0))
-        self.on_pick_started(order, pick, time)
+        if order.released is None and self.rules.releases_orders:
+            self.orders.release(order, index, time)
+        self.observe(seen.PickBegan(order, pick, time))
 
     def pick_finished(self, event: PickFinished) -> None:
         time, index = event.time, self.index[event.station]
         robot = self._active(event.robot, time)
-        order = self.heard_of(event.order, time)
+        order = self.orders.heard_of(event.order, time)
         news = robot.order == event.order if order is None else self._finish(order, event, index)
         if time > robot.since or (news and time == robot.since):
             if robot.order != event.order:
                 self._abandon_pick(event.robot, robot, time)
             self._be_at(robot, index, time)
-            robot.order, robot.since, robot.paused = None, time, 0.0
+            robot.stepped(time)
+            robot.order = None
             robot.visit_picks = robot.visit_picks or 1
 
-    def robot_stopped(self, event: RobotStopped) -> None:
+    def stopped(self, event: RobotStopped) -> None:
         robot = self._known(event.robot, event.time)
         if robot.stopped is None and event.time >= max(robot.since, robot.resumed or 0.0):
             robot.stopped, robot.stop_reason = event.time, event.reason
             self.floor.stopped.append(event.robot)
 
-    def robot_resumed(self, event: RobotResumed) -> None:
+    def resumed(self, event: RobotResumed) -> None:
         robot = self._known(event.robot, event.time)
         if robot.stopped is None:
             robot.resumed = max(event.time, robot.resumed or 0.0)
         elif event.time >= robot.stopped:
-            self.estimates.stops.add(event.time, event.time - robot.stopped)
+            self.observe(seen.StopEnded(event.time, event.time - robot.stopped))
             self._resume(event.robot, robot, event.time)
 
     def _known(self, name: str, time: float) -> Robot:
@@ -124,25 +123,35 @@ class RobotMirror(OrderMirror):
 
     def _be_at(self, robot: Robot, index: int, time: float) -> None:
         if robot.station != index or not robot.present:
-            if robot.reports_visits and self.visits_stations:
+            if robot.reports_visits and self.rules.visits_stations:
                 self.floor.repaired("lost_arrivals")
             self._arrive(robot, index, time, None)
 
     def _arrive(self, robot: Robot, index: int, time: float, switch_seconds: float | None) -> None:
-        self.on_arriving(robot, index, time, switch_seconds)
+        if self.rules.route:
+            self._close_gates(robot, index, time)
+        self.observe(seen.VisitBegan(robot, index, time, switch_seconds))
         robot.previous, robot.station, robot.present = robot.station, index, True
-        robot.since, robot.paused, robot.visit_picks = time, 0.0, 0
+        robot.visit_picks = 0
+        robot.stepped(time)
+
+    def _close_gates(self, robot: Robot, index: int, time: float) -> None:
+        new_round = index == 0 or index < robot.station or robot.station == NOWHERE
+        if new_round:
+            self.floor.round_began = time
+        if self.rules.route != "globally-gated":
+            self.queues.close_gate(index)
+        elif new_round:
+            for station in range(len(self.queues.stations) - 1):
+                self.queues.close_gate(station)
 
     def _abandon_pick(self, name: str, robot: Robot, time: float) -> None:
         """The robot has gone on to something else, so the pick that it had is over."""
-        if robot.order is None or not self.one_pick_at_a_time:
+        if robot.order is None or not self.rules.one_pick_at_a_time:
             return
         robot.order = None
         for pick in [pick for pick in self.queues.stations[robot.station].running if pick.robot == name]:
-            order = self.floor.orders[pick.order]
-            order.mended = time
-            self.floor.repaired("lost_pick_finishes")
-            self.end_pick(order, pick, time)
+            self.orders.drop_pick(pick, time, "lost_pick_finishes")
 
     def _waiting_pick(self, order: Order, event: PickStarted | PickFinished, index: int) -> Pick:
         """The pick that the event is about, brought to the event's station."""
@@ -152,36 +161,36 @@ class RobotMirror(OrderMirror):
         if pick is None:
             if order.announced:
                 self.floor.repaired("unexpected_picks")
-            return self.add_pick(order, Pick(order.id, event.sku, event.qty), index)
+            return self.orders.add_pick(order, Pick(order.id, event.sku, event.qty), index)
         pick.sku = pick.sku or event.sku
         if pick.station != index:
             if pick.station != NOWHERE:
                 self._mend_place(order, pick, index)
-            self.move(order, pick, index)
+            self.orders.move(order, pick, index)
         return pick
 
     def _mend_place(self, order: Order, pick: Pick, index: int) -> None:
         self.floor.repaired("misplaced_picks")
         by_slot = not pick.pinned and order.station == NOWHERE
         if pick.sku and by_slot and self.floor.slots.get(pick.sku) == pick.station:
-            self.slot(pick.sku, index)
+            self.orders.slot(pick.sku, index)
 
     def _finish(self, order: Order, event: PickFinished, index: int) -> bool:
-        """Returns False if a later step has already implied it."""
+        """End the pick that the event is about. Returns False if a later step has already implied that."""
         time, pick = event.time, self._running_pick(order, event, index)
         # The end of a pick may come just after the start of the next one, for the same product.
         if time <= order.mended and _made_up(order, event) and (pick is None or time <= (pick.started or time)):
             return False
         if pick is not None:
-            self.on_pick_ending(pick, time)
+            self.orders.observe_end(pick, time)
         else:
             pick = self._waiting_pick(order, event, index)
             order.begun, order.mended = True, time
             self.queues.stations[index].started += 1
             self.floor.repaired("lost_pick_starts")
-        if self.splits_lines and pick.qty and event.qty and event.qty < pick.qty:
-            self.add_pick(order, Pick(order.id, pick.sku, pick.qty - event.qty, pick.pinned), pick.station)
-        self.end_pick(order, pick, time)
+        if self.rules.splits_lines and pick.qty and event.qty and event.qty < pick.qty:
+            self.orders.add_pick(order, Pick(order.id, pick.sku, pick.qty - event.qty, pick.pinned), pick.station)
+        self.orders.end_pick(order, pick, time)
         return True
 
     def _running_pick(self, order: Order, event: PickFinished, index: int) -> Pick | None:
@@ -197,4 +206,5 @@ class RobotMirror(OrderMirror):
 
 
 def _made_up(order: Order, event: PickStarted | PickFinished) -> bool:
+    """Whether a pick that the mirror ended by itself can be the one that the event is about."""
     return any(pick.sku == event.sku or pick.sku is None or event.sku is None for pick in order.done)

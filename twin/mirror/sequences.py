@@ -9,6 +9,8 @@ _MOST_HOLES = 200
 
 @dataclass(slots=True)
 class Publisher:
+    """A source's highest sequence number, when it came, and the numbers below it that have not."""
+
     seq: int
     time: float
     holes: list[tuple[int, int]] = field(default_factory=list)
@@ -24,6 +26,8 @@ class Publisher:
 
 @dataclass(slots=True)
 class Sequences:
+    """The sequence numbers of all of a zone's sources."""
+
     publishers: dict[str, Publisher] = field(default_factory=dict)
     missing: int = 0
     """It falls again when a missing event turns up."""

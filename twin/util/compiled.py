@@ -1,15 +1,20 @@
 """The one way hot loops are compiled."""
 
 from collections.abc import Callable
-from typing import TypeVar, cast
+from typing import Annotated, TypeVar, cast
 
 import numba
 import numpy as np
 from numba.extending import register_jitable
 from numpy.typing import NDArray
+from pydantic import PlainSerializer, PlainValidator
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
+StoredFloats = Annotated[
+    Floats, PlainValidator(lambda it: np.array(it, np.float64)), PlainSerializer(np.ndarray.tolist, list[float])
+]
+"""A vector that pydantic can write to a checkpoint."""
 
 Function = TypeVar("Function", bound=Callable[..., object])
 

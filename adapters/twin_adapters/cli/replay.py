@@ -1,7 +1,7 @@
 """`twin replay`."""
 
 import sys
-from contextlib import nullcontext
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Annotated
 
@@ -26,6 +26,12 @@ def replay(
         Path | None,
         typer.Option(envvar="TWIN_FORECASTS", metavar="OUT.csv", help="Write each order's forecast and real time."),
     ] = None,
+    decisions: Annotated[
+        Path | None,
+        typer.Option(
+            envvar="TWIN_DECISIONS", metavar="OUT.jsonl", help="Write the decisions that a daemon would make."
+        ),
+    ] = None,
     keep_order: Annotated[
         bool,
         typer.Option("--keep-order", envvar="TWIN_KEEP_ORDER", help="Do not sort: meet late events as a daemon did."),
@@ -47,11 +53,12 @@ def replay(
     from twin_adapters.replay.entries import ReadOptions
 
     site = load_site(site_path)
-    if forecasts and forecasts.is_file() and any(it.exists() and forecasts.samefile(it) for it in [site_path, *logs]):
-        raise InputError(f"--forecasts: {forecasts} is an input of this run, and would be overwritten")
+    outputs = {name: path for name, path in {"forecasts": forecasts, "decisions": decisions}.items() if path}
+    _refuse_overwriting(outputs, [site_path, *logs])
     options = ReadOptions(encoding, date_order, decimal, topic)
-    with whole_file(forecasts) if forecasts else nullcontext() as sheet, progress_bar() as progress:
-        result = backtest.replay(site, logs, options, by_time=not keep_order, forecasts=sheet, progress=progress)
+    with ExitStack() as stack, progress_bar() as progress:
+        files = {name: stack.enter_context(whole_file(path)) for name, path in outputs.items()}
+        result = backtest.replay(site, logs, options, by_time=not keep_order, progress=progress, **files)
     if as_json:
         print(TypeAdapter(type(result.report)).dump_json(result.report, indent=2).decode())
     else:
@@ -61,3 +68,12 @@ def replay(
     sys.stdout.flush()
     for note in result.notes:
         print(note, file=sys.stderr)
+
+
+def _refuse_overwriting(outputs: dict[str, Path], inputs: list[Path]) -> None:
+    written: dict[Path, str] = {}
+    for option, path in outputs.items():
+        if path.is_file() and any(it.exists() and path.samefile(it) for it in inputs):
+            raise InputError(f"--{option}: {path} is an input of this run, and would be overwritten")
+        if (other := written.setdefault(path.resolve(), option)) != option:
+            raise InputError(f"--{option}: {path} is already the file of --{other}")

@@ -8,8 +8,8 @@ from sqlalchemy.exc import DBAPIError
 
 from twin_adapters.daemon.models import WarmUp
 from twin_adapters.daemon.options import Options
-from twin_adapters.daemon.right_of_way import RightOfWay
-from twin_adapters.daemon.term import Term
+from twin_adapters.daemon.ownership import Ownership
+from twin_adapters.daemon.scrape_priority import ScrapePriority
 from twin_adapters.daemon.workers import Workers
 from twin_adapters.sql.database import cause_of
 from twin_adapters.sql.migrate import migrate
@@ -23,15 +23,15 @@ _WARM_UP_PATIENCE_SECONDS = 3.0
 
 
 class Daemon:
-    """`run` belongs on the main thread, and raises whatever ends one of `workers` or of a term's threads."""
+    """`run` belongs on the main thread, and raises whatever ends one of `workers` or of the owner's threads."""
 
     def __init__(self, options: Options, workers: Workers, stopping: Callable[[], bool]) -> None:
         self.options = options
-        self.scrapes = RightOfWay()
-        self.term: Term | None = None
+        self.scrapes = ScrapePriority()
+        self.ownership: Ownership | None = None
         self.standby = self.database_up = False
         self.problem = "starting"
-        """Why there is no term."""
+        """Why it owns no zones."""
         self._workers, self._stopping = workers, stopping
         self._warm_up = WarmUp({name: options.site.zones[name] for name in options.zones})
         self._migrated = False
@@ -81,26 +81,26 @@ class Daemon:
         def begin() -> None:
             # Compiled models load within this time, and the replay of the tail then forecasts as the live run did.
             self._warm_up.done.wait(_WARM_UP_PATIENCE_SECONDS)
-            term = Term(self.options, writer, self._warm_up, workers, self.scrapes.give_way)
-            term.start()
-            started.append(term)
+            ownership = Ownership(self.options, writer, self._warm_up, workers, self.scrapes.yield_to_scrapes)
+            ownership.start()
+            started.append(ownership)
 
         def check() -> bool:
             workers.check()
-            self.term = started[0] if started else None
+            self.ownership = started[0] if started else None
             self.database_up = writer.problem is None
             return False
 
         workers.start("restore", begin)
         try:
             self._wait(check)
-            for term in started:
-                term.stop()
+            for ownership in started:
+                ownership.stop()
             workers.check()
         finally:
-            self.term, self.problem = None, "stopping" if self._stopping() else "has lost the zones"
-            for term in started:
-                term.abandon()
+            self.ownership, self.problem = None, "stopping" if self._stopping() else "has lost the zones"
+            for ownership in started:
+                ownership.abandon()
 
     def _wait(self, done: Callable[[], bool], seconds: float = float("inf")) -> None:
         """By polling, since a signal's handler cannot safely take the lock of an Event."""

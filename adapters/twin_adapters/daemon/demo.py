@@ -8,7 +8,7 @@ from pathlib import Path
 
 from twin.schema.decisions import Decision
 from twin_adapters.daemon.listener import Listener
-from twin_adapters.daemon.live_board import LiveBoard
+from twin_adapters.daemon.live_reads import DaemonReadModel
 from twin_adapters.daemon.options import Options
 from twin_adapters.daemon.serve import serve
 from twin_adapters.emulator.broker_outlet import BrokerOutlet
@@ -28,9 +28,9 @@ def run_demo(listener: Listener, speed: float, seed: int, follow: bool, stopping
     site = demo_site()
     with tempfile.TemporaryDirectory(prefix="twin-demo-") as directory, embedded_broker() as broker:
 
-        def play(board: LiveBoard) -> None:
+        def play(reads: DaemonReadModel) -> None:
             # The broker keeps events for the twin only once it has subscribed.
-            while not board.health().ready:
+            while not reads.health().ready:
                 time.sleep(0.05)
             with BrokerOutlet(broker, site.name, follow=follow, stop=stopping) as outlet:
                 outlet.wait_until_connected()

@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 from twin.schema.event_fields import printable
 from twin.util import limits
-from twin_adapters.board import Reject
-from twin_adapters.daemon.fold import Commit, Fold
+from twin_adapters.daemon.applier import Applier, Commit
 from twin_adapters.decoding.decoder import Accepted, Decoder, Rejected
 from twin_adapters.mqtt.message import MqttMessage
+from twin_adapters.read_model import Reject
 from twin_adapters.sql.journal import Batch, Journal
 from twin_adapters.sql.rejects import Refusal
 
@@ -38,12 +38,12 @@ class _Delivery(NamedTuple):
 class Intake:
     """The subscriber's sink. Its thread decodes, while `run` commits whatever has gathered since the last commit."""
 
-    def __init__(self, decoder: Decoder, journal: Journal, fold: Fold) -> None:
-        self._decoder, self._journal, self._fold = decoder, journal, fold
+    def __init__(self, decoder: Decoder, journal: Journal, applier: Applier) -> None:
+        self._decoder, self._journal, self._applier = decoder, journal, applier
         self._waiting: deque[_Delivery] = deque()
         self._delivered_bytes = self._stored_bytes = 0
         self._in_hand_since: float | None = None
-        self._bell = threading.Event()
+        self._wakeup = threading.Event()
         self._finishing = False
         for zone, tally in journal.tallies.items():
             decoder.resume(zone, tally.last_event)
@@ -65,12 +65,12 @@ class Intake:
         size += _BYTES_AROUND_AN_EVENT * max(len(batch), len(messages))
         self._delivered_bytes += size
         self._waiting.append(_Delivery(batch, acknowledge, arrived, size))
-        self._bell.set()
+        self._wakeup.set()
 
     def finish(self) -> None:
         """`run` returns once what is waiting is stored."""
         self._finishing = True
-        self._bell.set()
+        self._wakeup.set()
 
     def run(self) -> None:
         while self._waiting or not self._finishing:
@@ -79,14 +79,14 @@ class Intake:
                 self._store_a_batch()
             elif not self._wait(_IDLE_SECONDS):
                 # Time reaches the twins in line with the events, so that a replay sees the same pauses.
-                self._fold.put(Commit({}, _now_ms() / 1000, time.monotonic()))
+                self._applier.put(Commit({}, _now_ms() / 1000, time.monotonic()))
 
     def _unstored_bytes(self) -> int:
         return self._delivered_bytes - self._stored_bytes
 
     def _wait(self, seconds: float) -> bool:
-        rang = self._bell.wait(seconds)
-        self._bell.clear()
+        rang = self._wakeup.wait(seconds)
+        self._wakeup.clear()
         return rang
 
     def _linger(self) -> None:
@@ -105,7 +105,7 @@ class Intake:
         for delivery in taken:
             self._stored_bytes += delivery.size
             delivery.acknowledge()
-        self._fold.put(Commit(stored, batch.received_ms / 1000, arrived))
+        self._applier.put(Commit(stored, batch.received_ms / 1000, arrived))
         self._in_hand_since = None
 
     def _decode(self, messages: list[MqttMessage]) -> Batch:

@@ -9,9 +9,8 @@ from collections.abc import Callable, Iterable, Mapping
 
 from sqlalchemy import Connection
 
-from twin.advice.book import DecisionBook
 from twin.config.zone import ZoneConfig
-from twin.engine.analysis import warm_up
+from twin.engine.warm_up import warm_up
 from twin.schema.decisions import Decision
 from twin.zones.kinds import solve
 from twin_adapters.daemon.zone import RunningZone
@@ -62,14 +61,14 @@ class WarmUp:
 def in_rounds(
     tasks: Iterable[Callable[[], None]],
     busy: Callable[[], bool],
-    give_way: Callable[[], None],
+    yield_to_scrapes: Callable[[], None],
     stopping: threading.Event,
 ) -> None:
     """Rests after each round in proportion to its cost, and for far longer while events are queueing."""
     while not stopping.is_set():
         began = time.thread_time()
         for task in tasks:
-            give_way()
+            yield_to_scrapes()
             task()
         cost, ended = time.thread_time() - began, time.monotonic()
         while not stopping.wait(_SHORTEST_REST):
@@ -79,19 +78,20 @@ def in_rounds(
 
 
 class Adviser:
-    """Reviews a zone's decisions against its latest view. What it decides is stored before anyone hears of it."""
+    """Reviews a zone's decisions against its latest snapshot. What it decides is stored before anyone hears of it."""
 
     def __init__(self, zone: RunningZone, writer: Writer, on_stored: Callable[[], None]) -> None:
         self._zone, self._writer, self._on_stored = zone, writer, on_stored
         earlier = writer.write(lambda connection: recall_decisions(connection, writer.site, zone.name))
-        self._book = DecisionBook(zone.name, earlier)
+        zone.site.recall(zone.name, earlier)
 
     def review(self) -> None:
-        zone, view = self._zone, self._zone.view
+        zone = self._zone
+        snapshot = zone.snapshot
         changed: list[Decision] = []
-        if view is not None:
+        if snapshot is not None:
             with zone.guard("advise"):
-                changed = self._book.review(view)
+                changed = zone.site.review(snapshot)
         if not changed:
             return
         new = [decision for decision in changed if decision.status == "open"]

@@ -7,9 +7,9 @@ from concurrent.futures import Future
 from dataclasses import dataclass
 from functools import partial
 
-from twin_adapters.board import PublishProblem
 from twin_adapters.mqtt.publishing import PublishCause, PublishError
 from twin_adapters.mqtt.subscriber import Subscriber
+from twin_adapters.read_model import PublishProblem
 from twin_adapters.sql.decisions import mark_published, unpublished
 from twin_adapters.sql.writer import Writer
 
@@ -68,7 +68,7 @@ class Outbox:
         self._writer = writer
         self._subscriber = subscriber
         self._queues = {zone: _ZoneQueue(zone, f"warehouse/{writer.site}/{zone}/decision") for zone in writer.names}
-        self._bell = threading.Event()
+        self._wakeup = threading.Event()
         self._paused_until = 0.0
         self._next_risk = 0.0
         """When a zone that has cost a connection may try again. They take turns."""
@@ -81,16 +81,16 @@ class Outbox:
         """Call it after storing a decision."""
         for queue in self._queues.values():
             queue.may_have_more = True
-        self._bell.set()
+        self._wakeup.set()
 
     def run(self, stopping: threading.Event) -> None:
         while not stopping.is_set():
-            self._bell.clear()
+            self._wakeup.clear()
             self._conclude_attempts()
             for queue in sorted(self._queues.values(), key=lambda it: it.retry_at):
                 if self._subscriber.subscribed and not queue.attempt:
                     self._send_next(queue)
-            self._bell.wait(_TICK_SECONDS)
+            self._wakeup.wait(_TICK_SECONDS)
         self._conclude_attempts()
 
     def _send_next(self, queue: _ZoneQueue) -> None:
@@ -114,7 +114,7 @@ class Outbox:
         if waiting := self._writer.write(oldest):
             serial, _, body = waiting[0]
             outcome = self._subscriber.publish(queue.topic, body, read_back=not ahead)
-            outcome.add_done_callback(lambda _: self._bell.set())
+            outcome.add_done_callback(lambda _: self._wakeup.set())
             queue.attempt = _Attempt(serial, outcome, ahead)
             queue.may_have_more = True
         elif not ahead:

@@ -3,6 +3,8 @@
 import logging
 import time
 import zlib
+from collections.abc import Callable, Sequence
+from functools import partial
 from itertools import groupby
 from operator import itemgetter
 from typing import Any
@@ -10,8 +12,10 @@ from typing import Any
 from pydantic import ValidationError
 
 from twin.config.site import Site
-from twin.engine.zone import StaleCheckpointError, ZoneTwin
+from twin.engine.site import SiteTwin
+from twin.engine.zone import ZoneTwin
 from twin.schema.events import EVENT, Event
+from twin.util.errors import InputError, StaleCheckpointError
 from twin_adapters.daemon.checkpointing import store_closed_orders
 from twin_adapters.daemon.zone import HISTORY_POINTS, RunningZone
 from twin_adapters.decoding.validation import unknown_inner_station
@@ -27,34 +31,50 @@ _FORECAST_EVENTS = 10_000
 _PROGRESS_SECONDS = 15.0
 
 
-def restore(site: Site, name: str, writer: Writer, journal: Journal, warm: bool) -> tuple[RunningZone, int]:
-    """Also gives the position that a usable checkpoint covers."""
-    checkpoint = writer.write(lambda connection: load_checkpoint(connection, site.name, name))
-    twin = checkpoint and _read(checkpoint, site, name)
-    covered = checkpoint.position if checkpoint and twin else 0
-    zone = RunningZone(twin or ZoneTwin(name, site.zones[name], site.settings), covered)
+def restore(
+    site: Site, names: Sequence[str], writer: Writer, journal: Journal, is_warm: Callable[[str], bool]
+) -> tuple[dict[str, RunningZone], dict[str, int]]:
+    """The zones, and for each the journal position that a usable checkpoint covers."""
+    stored = {name: writer.write(partial(load_checkpoint, site=site.name, zone=name)) for name in names}
+    twins = {name: twin for name, it in stored.items() if it and (twin := _read(it, site, name))}
+    covered = {name: it.position if it and name in twins else 0 for name, it in stored.items()}
+    site_twin = SiteTwin(
+        site, {name: twins.get(name) or ZoneTwin(name, site.zones[name], site.settings) for name in names}
+    )
+    zones = {name: RunningZone(site_twin, name, covered[name]) for name in names}
+    for name, zone in zones.items():
+        _catch_up(zone, stored[name], name in twins, writer, journal, is_warm(name))
+    return zones, covered
+
+
+def _catch_up(
+    zone: RunningZone, checkpoint: Checkpoint | None, restored: bool, writer: Writer, journal: Journal, warm: bool
+) -> None:
+    """Replay the journal from the checkpoint on, or from its start if the zone was not `restored` from one."""
+    name = zone.name
     replay = _Replay(zone, writer, journal, warm)
-    if checkpoint and not twin:
+    if checkpoint and not restored:
         replay.up_to(checkpoint.position)
         _credit_pruned_orders(zone, checkpoint, pruned=journal.pruned(name))
     replay.up_to(journal.tallies[name].position)
     zone.tick(time.time(), warm=warm)
-    if not twin:
+    if not restored:
         zone.twin.credit(journal.tallies[name].applied - replay.submitted, 0, 0)
     if replay.unfit:
         log.warning("Zone %s: skipped %d stored events that no longer fit the site file", name, replay.unfit)
-        zone.twin.credit(replay.unfit if twin else 0, 0, 0)
+        zone.twin.credit(replay.unfit if restored else 0, 0, 0)
     if zone.position:
-        origin = "its checkpoint" if twin else "an empty state"
+        origin = "its checkpoint" if restored else "an empty state"
         log.info("Zone %s: restored from %s and %d stored events", name, origin, replay.submitted, extra={"zone": name})
-    zone.decision_counts = writer.write(lambda connection: decision_counts(connection, site.name, name))
-    zone.history += writer.write(lambda connection: recent_history(connection, site.name, name, HISTORY_POINTS))
-    return zone, covered
+    zone.decision_counts = writer.write(lambda connection: decision_counts(connection, writer.site, name))
+    zone.history += writer.write(lambda connection: recent_history(connection, writer.site, name, HISTORY_POINTS))
 
 
 def _read(checkpoint: Checkpoint, site: Site, name: str) -> ZoneTwin | None:
     try:
         return ZoneTwin.restore(name, site.zones[name], site.settings, zlib.decompress(checkpoint.state))
+    except InputError as error:
+        raise InputError(f"zone {name}: {error}") from None
     except Exception as error:  # Whatever is wrong with it, the journal has the truth.
         cause = error if isinstance(error, StaleCheckpointError) else "it cannot be read"
         log.warning("Zone %s is rebuilt from the journal, not from its checkpoint: %s", name, cause)

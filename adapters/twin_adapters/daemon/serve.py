@@ -10,9 +10,9 @@ from starlette.types import ASGIApp, Receive, Scope, Send
 
 from twin_adapters.daemon.daemon import Daemon
 from twin_adapters.daemon.listener import Listener
-from twin_adapters.daemon.live_board import LiveBoard
+from twin_adapters.daemon.live_reads import DaemonReadModel
 from twin_adapters.daemon.options import Options
-from twin_adapters.daemon.right_of_way import RightOfWay
+from twin_adapters.daemon.scrape_priority import ScrapePriority
 from twin_adapters.daemon.workers import Workers
 from twin_adapters.sql.locks import sole_use
 from twin_adapters.web.app import create_app
@@ -24,27 +24,27 @@ def serve(
     options: Options,
     listener: Listener,
     stopping: Callable[[], bool],
-    companion: Callable[[LiveBoard], None] | None = None,
+    companion: Callable[[DaemonReadModel], None] | None = None,
 ) -> None:
     """Until `stopping()`. A `companion` runs on a thread of its own, and its failure ends the daemon too."""
     with sole_use(options.database):
         workers = Workers()
         daemon = Daemon(options, workers, stopping)
-        board = LiveBoard(daemon)
-        app = _scrapes_first(create_app(board, listener.token, listener.loopback_only), daemon.scrapes)
+        reads = DaemonReadModel(daemon)
+        app = _scrapes_first(create_app(reads, listener.token, listener.loopback_only), daemon.scrapes)
         server = uvicorn.Server(uvicorn.Config(app, log_config=None, access_log=False, lifespan="off", ws="none"))
         workers.start("http", lambda: server.run([listener.socket]))
         if companion:
-            workers.start("companion", lambda: companion(board))
+            workers.start("companion", lambda: companion(reads))
         gc.freeze()
         daemon.run(
-            lambda: log.info("Site %s: storing in %s, serving %s", board.site.name, options.database, listener.url)
+            lambda: log.info("Site %s: storing in %s, serving %s", reads.site.name, options.database, listener.url)
         )
         options.database.engine.dispose()
     log.info("Stopped")
 
 
-def _scrapes_first(app: ASGIApp, scrapes: RightOfWay) -> ASGIApp:
+def _scrapes_first(app: ASGIApp, scrapes: ScrapePriority) -> ASGIApp:
     async def serve_request(scope: Scope, receive: Receive, send: Send) -> None:
         with scrapes.taken() if scope["path"] == "/metrics" else nullcontext():
             await app(scope, receive, send)

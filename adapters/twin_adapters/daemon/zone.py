@@ -7,15 +7,16 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-from twin.advice.view import ZoneView
 from twin.config.site import Settings
 from twin.engine.analysis import Analysis, analyse
+from twin.engine.site import SiteTwin
 from twin.engine.zone import ZoneTwin
+from twin.forecasting.snapshot import Snapshot
 from twin.schema.events import Event
 from twin.schema.reports import OrderReport, ZoneReport
 from twin.zones.kinds import solve
-from twin_adapters.board import HistoryPoint
 from twin_adapters.daemon.workers import FairLock
+from twin_adapters.read_model import HistoryPoint
 from twin_adapters.sql.checkpoints import Checkpoint
 from twin_adapters.sql.writer import ClosedError, OwnershipLostError
 
@@ -29,8 +30,11 @@ _TURNS_PER_SAMPLE = 64
 class RunningZone:
     """Hold `lock` to use `twin`. The other attributes each have one writer, and any thread may read them."""
 
-    def __init__(self, twin: ZoneTwin, position: int) -> None:
-        self.name, self.twin, self.lock = twin.name, twin, FairLock()
+    def __init__(self, site: SiteTwin, name: str, position: int) -> None:
+        self.site = site
+        self.name = name
+        self.twin = site.zones[name]
+        self.lock = FairLock()
         self.position = position
         """In the journal, of the last event that the twin has been given."""
         self.work_seconds = 0.0
@@ -38,7 +42,7 @@ class RunningZone:
         self.heard = time.monotonic()
         self.failures = 0
         self.analysis: Analysis | None = None
-        self.view: ZoneView[Any] | None = None
+        self.snapshot: Snapshot[Any] | None = None
         self.decision_counts: dict[str, int] = {}
         self.history: deque[HistoryPoint] = deque(maxlen=HISTORY_POINTS)
         self._analysed: tuple[int, bool] | None = None
@@ -64,7 +68,7 @@ class RunningZone:
                 twin.forecasting = warm and not (behind and self._turns % _TURNS_PER_SAMPLE)
                 for event in events[start : start + _EVENTS_PER_TURN]:
                     try:
-                        twin.submit(event, received)
+                        self.site.submit(self.name, event, received)
                     except Exception:
                         self._note_failure("apply an event")
         self.position = position
@@ -84,9 +88,8 @@ class RunningZone:
             try:
                 with self.lock:
                     snapshot = self.twin.snapshot()
-                view = snapshot.view()
-                self.view = view if warm else None
-                self.analysis = analyse(snapshot) if warm else Analysis(view.time, solve(view.figures))
+                self.snapshot = snapshot if warm else None
+                self.analysis = analyse(snapshot) if warm else Analysis(snapshot.time, solve(snapshot.figures))
             except Exception:
                 self.analysis = None  # No figure is better than an old one that looks live.
                 raise

@@ -60,16 +60,13 @@ def _naturally(name: str) -> list[tuple[int, str]]:
 
 
 def _measured(site: Site, events: Iterator[Event]) -> Iterator[tuple[str, ZoneConfig]]:
-    from twin.engine.zone import ZoneTwin
+    from twin.engine.site import SiteTwin
 
-    twins = {name: ZoneTwin(name, config, site.settings) for name, config in site.zones.items()}
-    for twin in twins.values():
-        twin.forecasting = False
+    twin = SiteTwin(site, forecasting=False)
     for event in events:
-        twins[event.zone or ""].submit(event)
-    for name, twin in twins.items():
-        twin.flush()
-        yield name, twin.figures()
+        twin.submit(event.zone or "", event)
+    twin.flush()
+    return ((name, zone.figures()) for name, zone in twin.zones.items())
 
 
 def _with_figures(zone: dict[str, Any], figures: ZoneConfig) -> dict[str, Any]:

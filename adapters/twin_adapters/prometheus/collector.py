@@ -10,8 +10,8 @@ from prometheus_client.registry import Collector
 
 from twin.schema.decisions import KINDS
 from twin.schema.reports import Repair, SiteReport, ZoneReport
-from twin_adapters.board import Health, ZoneHealth
 from twin_adapters.mqtt.publishing import PublishCause
+from twin_adapters.read_model import Health, ZoneHealth
 
 Zone = TypeVar("Zone")
 Value = float | None
@@ -85,7 +85,7 @@ _ZONE: dict[str, tuple[str, Callable[[ZoneReport], Value]]] = {
 
 @dataclass
 class SiteCollector(Collector):
-    """One reading of the board."""
+    """One reading of the read model."""
 
     state: SiteReport
     health: Health

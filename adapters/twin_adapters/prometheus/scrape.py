@@ -5,17 +5,17 @@ from functools import lru_cache
 
 from prometheus_client import PROCESS_COLLECTOR, Metric, generate_latest
 
-from twin_adapters.board import Board
 from twin_adapters.prometheus.collector import SiteCollector
 from twin_adapters.prometheus.stations import escape, station_series
+from twin_adapters.read_model import ReadModel
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 
 
-def scrape(board: Board) -> bytes:
-    state = board.state()
-    collector = SiteCollector(state, board.health(), board.site.settings.silent_seconds)
-    waits = {zone: board.waits(zone) for zone in state.zones}
+def scrape(reads: ReadModel) -> bytes:
+    state = reads.state()
+    collector = SiteCollector(state, reads.health(), reads.site.settings.silent_seconds)
+    waits = {zone: reads.waits(zone) for zone in state.zones}
     zone_series = "".join(line for family in collector.collect() for line in _lines(family)).encode(errors="replace")
     return zone_series + station_series(state, waits) + generate_latest(PROCESS_COLLECTOR)
 

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import TextIO
 
 from twin.config.site import Site
+from twin.schema.decisions import Decision
 from twin.schema.reports import EventCounts, SiteReport
 from twin_adapters.files.text import TextFile
 from twin_adapters.garbage import rare_collections
@@ -19,6 +20,8 @@ _AS_FOUND = ReadOptions()
 
 @dataclass(slots=True)
 class Replayed:
+    """The result of a backtest."""
+
     report: SiteReport
     notes: list[str]
     """What was skipped or guessed in the files, a sentence each."""
@@ -31,37 +34,44 @@ def replay(
     *,
     by_time: bool = True,
     forecasts: TextIO | None = None,
+    decisions: TextIO | None = None,
     progress: Progress = lambda _stage, _done, _total: None,
 ) -> Replayed:
-    """The state at the last event. Each order's forecast goes to `forecasts` as CSV."""
+    """The state at the last event. Orders' forecasts go to `forecasts` as CSV, and decisions to `decisions`."""
     with rare_collections(), scratch_database() as database:
         intake = Intake(site, [TextFile(path, options.encoding) for path in paths], options, database)
         intake.read(progress)
         # Loaded only now, so that a bad file is refused at once.
-        from twin.engine.analysis import analyse
-        from twin.engine.zone import ZoneTwin
+        from twin.engine.site import ReviewSchedule, SiteTwin
 
-        twins = {name: ZoneTwin(name, config, site.settings) for name, config in site.zones.items()}
+        twin = SiteTwin(site)
+        reviews = ReviewSchedule(twin) if decisions else None
         sheet = ForecastSheet(database) if forecasts else None
+        made: dict[str, Decision] = {}
 
         def drain() -> None:
-            for name, twin in twins.items():
-                closed = twin.take_closed()
+            for name, zone in twin.zones.items():
+                closed = zone.take_closed()
                 if sheet:
                     sheet.add(name, closed)
 
         applied = 0
         for applied, event in enumerate(intake.events(by_time, progress), 1):
-            twins[event.zone or ""].submit(event)
+            if reviews:
+                made.update((it.id, it) for it in reviews.submit(event.zone or "", event, event.time))
+            else:
+                twin.submit(event.zone or "", event)
             if applied % _EVENTS_PER_DRAIN == 0:
                 drain()
-        for twin in twins.values():
-            twin.flush()
+        if reviews and decisions:
+            made.update((it.id, it) for it in reviews.finish())
+            decisions.writelines(f"{decision.model_dump_json()}\n" for decision in made.values())
+        twin.flush()
         drain()
         if sheet and forecasts:
-            for name, twin in twins.items():
-                sheet.add(name, twin.open_orders())
+            for name, zone in twin.zones.items():
+                sheet.add(name, zone.open_orders())
             sheet.write(forecasts)
-        zones = {name: twin.report(analyse(twin.snapshot())) for name, twin in twins.items()}
+        zones = {name: twin.report(name) for name in twin.zones}
     counts = EventCounts(applied, intake.duplicates, intake.skipped.count)
     return Replayed(SiteReport(site.name, counts, zones), intake.notes())

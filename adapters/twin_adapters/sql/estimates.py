@@ -7,7 +7,7 @@ from statistics import fmean
 from sqlalchemy import Connection, select
 
 from twin.schema.reports import ZoneReport
-from twin_adapters.board import HistoryPoint
+from twin_adapters.read_model import HistoryPoint
 from twin_adapters.sql.bulk import BulkInsert
 from twin_adapters.sql.schema import station_estimates, zone_estimates
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from sqlalchemy import Connection, select
 
-from twin_adapters.board import Reject
+from twin_adapters.read_model import Reject
 from twin_adapters.sql.bulk import BulkInsert, fetch
 from twin_adapters.sql.schema import rejects
 

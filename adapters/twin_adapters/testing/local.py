@@ -4,9 +4,8 @@ import math
 from collections.abc import Iterable
 from dataclasses import replace
 
-from twin.advice.book import DecisionBook
 from twin.engine.analysis import analyse
-from twin.engine.zone import ZoneTwin
+from twin.engine.site import ReviewSchedule, SiteTwin
 from twin.schema.decisions import Decision
 from twin.schema.events import Event
 from twin.schema.reports import EventCounts, OrderReport, ZoneReport
@@ -18,6 +17,8 @@ from twin_adapters.mqtt.message import MqttMessage
 from twin_adapters.testing.base import AnySite, BaseScenario, as_site
 
 _STEP_WITHOUT_REVIEWS = 600.0
+_ROUNDING = 0.001
+"""Events carry their time to the millisecond."""
 
 
 class Scenario(BaseScenario):
@@ -49,11 +50,10 @@ class Scenario(BaseScenario):
         super().__init__(Emulation(floor, seed, start, history=history.orders if history else None), told, encode)
         self.rejects: list[Rejected] = []
         """The messages that the twin refused, each with its `reason` and `payload`."""
-        self._follow, self._review_seconds = follow, review_seconds
-        self._twins = {name: ZoneTwin(name, config, told.settings) for name, config in told.zones.items()}
-        for twin in self._twins.values():
-            twin.forecasting = forecasts
-        self._books = {name: DecisionBook(name) for name in told.zones}
+        self._follow = follow
+        self._review_seconds = review_seconds
+        self._twin = SiteTwin(told, forecasting=forecasts)
+        self._reviews = None if review_seconds is None else ReviewSchedule(self._twin, review_seconds)
         self._seen: dict[str, set[str]] = {name: set() for name in told.zones}
         self._closed: dict[str, dict[str, OrderReport]] = {name: {} for name in told.zones}
         self._counts = EventCounts()
@@ -68,27 +68,27 @@ class Scenario(BaseScenario):
         return list(self._decisions.values())
 
     def report(self, zone: str) -> ZoneReport:
-        twin = self._twins[zone]
-        return twin.report(analyse(twin.snapshot()))
+        return self._twin.report(zone)
 
     def order(self, zone: str, order: str) -> OrderReport | None:
-        twin = self._twins[zone]
+        twin = self._twin.zones[zone]
         return twin.order(order, analyse(twin.snapshot())) or self._closed[zone].get(order)
 
     def _run(self, seconds: float) -> None:
-        emulation, left = self._emulation, seconds
+        emulation = self._emulation
+        left = seconds
         while left > 0 and not emulation.finished:
             # With no order open there is nothing to decide, so a night takes one step.
-            step = min(left, max(self._review_seconds or _STEP_WITHOUT_REVIEWS, emulation.idle_seconds))
+            pace = self._review_seconds or _STEP_WITHOUT_REVIEWS
+            step = min(left, max(pace - (emulation.now + _ROUNDING) % pace + _ROUNDING, emulation.idle_seconds))
             self._deliver(emulation.run(step))
             left -= step
-            if self._review_seconds is not None:
-                self._review()
+            if self._reviews:
+                self._record(self._reviews.reviews_until(emulation.now + _ROUNDING / 10))
         # The floor announces at once what it has just obeyed.
         self._deliver(emulation.run(0))
         self._deliver(emulation.flush())
-        for twin in self._twins.values():
-            twin.flush()
+        self._twin.flush()
 
     def _deliver(self, events: Iterable[Event]) -> None:
         for event in events:
@@ -103,14 +103,19 @@ class Scenario(BaseScenario):
                     else:
                         self._counts.applied += 1
                         self._seen[outcome.zone].add(outcome.event.id)
-                        self._twins[outcome.zone].submit(outcome.event, now)
-        for name, twin in self._twins.items():
+                        self._submit(outcome.zone, outcome.event, now)
+        for name, twin in self._twin.zones.items():
             self._closed[name].update((order.order, order) for order in twin.take_closed())
 
-    def _review(self) -> None:
-        for name, twin in self._twins.items():
-            twin.tick(self._emulation.now)
-            for decision in self._books[name].review(twin.snapshot().view()):
-                self._decisions[decision.id] = decision
-                if self._follow and self._emulation.follow(decision):
-                    self.followed.append(decision)
+    def _submit(self, zone: str, event: Event, now: float) -> None:
+        received = event.time if abs(now - event.time) <= _ROUNDING else now
+        if self._reviews:
+            self._record(self._reviews.submit(zone, event, received))
+        else:
+            self._twin.submit(zone, event, received)
+
+    def _record(self, decisions: Iterable[Decision]) -> None:
+        for decision in decisions:
+            self._decisions[decision.id] = decision
+            if self._follow and self._emulation.follow(decision):
+                self.followed.append(decision)

@@ -1,4 +1,4 @@
-"""The routes that read the board."""
+"""The routes that answer from the read model."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,7 +10,7 @@ from starlette.convertors import PathConvertor, register_url_convertor
 
 from twin.schema.decisions import Decision
 from twin.schema.reports import OrderReport, RackReport, SiteReport, ZoneReport
-from twin_adapters.board import Board, Health, HistoryPoint, Reject
+from twin_adapters.read_model import Health, HistoryPoint, ReadModel, Reject
 from twin_adapters.web.answers import RefusalError, answer, refusals
 
 
@@ -24,12 +24,12 @@ register_url_convertor("any_text", _AnyText())
 router = APIRouter()
 
 
-async def _board(request: Request) -> Board:
-    board: Board = request.app.state.board
-    return board
+async def _reads(request: Request) -> ReadModel:
+    reads: ReadModel = request.app.state.reads
+    return reads
 
 
-TheBoard = Annotated[Board, Depends(_board)]
+Reads = Annotated[ReadModel, Depends(_reads)]
 Limit = Annotated[int, Query(ge=1, le=1_000)]
 
 
@@ -44,78 +44,78 @@ class SiteSummary:
 
 
 @contextmanager
-def served(board: Board, zone: str) -> Iterator[None]:
-    """Turn the board's KeyError into a 404 that says why the zone is not here."""
-    if zone not in board.site.zones:
-        raise RefusalError(404, f"no zone {zone[:200]!r}; the site has {', '.join(board.site.zones)}", "zone")
+def served(reads: ReadModel, zone: str) -> Iterator[None]:
+    """Turn the read model's KeyError into a 404 that says why the zone is not here."""
+    if zone not in reads.site.zones:
+        raise RefusalError(404, f"no zone {zone[:200]!r}; the site has {', '.join(reads.site.zones)}", "zone")
     try:
         yield
     except KeyError:
-        cause = "is a standby, or is still starting" if not board.health().zones else "runs other zones"
+        cause = "is a standby, or is still starting" if not reads.health().zones else "runs other zones"
         raise RefusalError(404, f"zone {zone!r} is not served here: this daemon {cause}", "zone") from None
 
 
 @router.get("/state", response_model=SiteReport)
-def state(board: TheBoard) -> Response:
+def state(reads: Reads) -> Response:
     """Counts, queues, estimates and predictions for every zone of this daemon."""
-    return answer(SiteReport, board.state())
+    return answer(SiteReport, reads.state())
 
 
 @router.get("/site", response_model=SiteSummary)
-def site(board: TheBoard) -> Response:
+def site(reads: Reads) -> Response:
     """The site's name, time zone and zones."""
-    timezone = board.site.timezone.key if board.site.timezone else None
-    summary = SiteSummary(board.site.name, timezone, board.site.settings.silent_seconds, list(board.site.zones))
+    timezone = reads.site.timezone.key if reads.site.timezone else None
+    summary = SiteSummary(reads.site.name, timezone, reads.site.settings.silent_seconds, list(reads.site.zones))
     return answer(SiteSummary, summary)
 
 
 @router.get("/health", response_model=Health)
-def health(board: TheBoard) -> Response:
+def health(reads: Reads) -> Response:
     """The daemon's connections, and its signs of loss."""
-    return answer(Health, board.health())
+    return answer(Health, reads.health())
 
 
 @router.get("/zones/{zone}", response_model=ZoneReport, responses=refusals(404, 422))
-def zone(board: TheBoard, zone: str) -> Response:
+def zone(reads: Reads, zone: str) -> Response:
     """One zone's part of the state."""
-    with served(board, zone):
-        return answer(ZoneReport, board.state().zones[zone])
+    with served(reads, zone):
+        return answer(ZoneReport, reads.state().zones[zone])
 
 
 @router.get("/zones/{zone}/history", response_model=list[HistoryPoint], responses=refusals(404, 422))
-def history(board: TheBoard, zone: str) -> Response:
+def history(reads: Reads, zone: str) -> Response:
     """The zone's last few hundred points of waits and estimates, oldest first."""
-    with served(board, zone):
-        return answer(list[HistoryPoint], board.history(zone))
+    with served(reads, zone):
+        return answer(list[HistoryPoint], reads.history(zone))
 
 
 @router.get("/zones/{zone}/racks", response_model=dict[str, RackReport], responses=refusals(404, 422))
-def racks(board: TheBoard, zone: str) -> Response:
+def racks(reads: Reads, zone: str) -> Response:
     """Each rack's home, stock and the station it is at. Empty for a zone without racks."""
-    with served(board, zone):
-        return answer(dict[str, RackReport], board.racks(zone))
+    with served(reads, zone):
+        return answer(dict[str, RackReport], reads.racks(zone))
 
 
 @router.get("/zones/{zone}/orders/{order:any_text}", response_model=OrderReport, responses=refusals(404, 422))
-def order(board: TheBoard, zone: str, order: str) -> Response:
+def order(reads: Reads, zone: str, order: str) -> Response:
     """An order's state and forecast. Its id may hold slashes."""
-    with served(board, zone):
-        report = board.order(zone, order)
+    with served(reads, zone):
+        report = reads.order(zone, order)
     if report is None:
         raise RefusalError(404, f"zone {zone!r} has no order {order[:300]!r}", "order")
     return answer(OrderReport, report)
 
 
 @router.get("/decisions", response_model=list[Decision], responses=refusals(404, 422))
-def decisions(board: TheBoard, zone: str | None = None, limit: Limit = 100) -> Response:
+def decisions(reads: Reads, zone: str | None = None, limit: Limit = 100) -> Response:
     """Decisions with their status, newest first."""
     if zone is None:
-        return answer(list[Decision], board.decisions(None, limit))
-    with served(board, zone):
-        return answer(list[Decision], board.decisions(zone, limit))
+        return answer(list[Decision], reads.decisions(None, limit))
+    with served(reads, zone):
+        return answer(list[Decision], reads.decisions(zone, limit))
 
 
 @router.get("/rejects", response_model=list[Reject], responses=refusals(422))
-def rejects(board: TheBoard, limit: Limit = 100) -> Response:
+def rejects(reads: Reads, limit: Limit = 100) -> Response:
     """Messages that could not be used, each with its reason, newest first."""
-    return answer(list[Reject], board.rejects(limit))
+    return answer(list[Reject], reads.rejects(limit))

@@ -7,8 +7,8 @@ from fastapi import APIRouter, Depends, FastAPI, Request, Response
 from fastapi.responses import PlainTextResponse
 from starlette.middleware.gzip import GZipMiddleware
 
-from twin_adapters.board import Board
 from twin_adapters.prometheus.scrape import CONTENT_TYPE, scrape
+from twin_adapters.read_model import ReadModel
 from twin_adapters.web import api, what_if
 from twin_adapters.web.access import Gate, SafeHeaders, require_own_host
 from twin_adapters.web.answers import refusals, word_refusals
@@ -18,7 +18,7 @@ from twin_adapters.web.probes import probe_router
 _monitoring = APIRouter()
 
 
-def create_app(board: Board, token: str | None = None, loopback_only: bool = False) -> FastAPI:
+def create_app(reads: ReadModel, token: str | None = None, loopback_only: bool = False) -> FastAPI:
     """With a token, every route that holds data asks for it. `loopback_only` refuses requests under a foreign name."""
     app = FastAPI(
         title="twin",
@@ -28,7 +28,7 @@ def create_app(board: Board, token: str | None = None, loopback_only: bool = Fal
         dependencies=[Depends(require_own_host)] if loopback_only else [],
         generate_unique_id_function=lambda route: route.name,
     )
-    app.state.board = board
+    app.state.reads = reads
     app.state.what_ifs = what_if.WhatIfQueue()
     gate = Gate(token)
     guarded = APIRouter() if token is None else APIRouter(dependencies=[Depends(gate.require)], responses=refusals(401))
@@ -44,9 +44,9 @@ def create_app(board: Board, token: str | None = None, loopback_only: bool = Fal
 
 
 @_monitoring.get("/metrics", response_class=PlainTextResponse)
-def metrics(board: api.TheBoard) -> Response:
+def metrics(reads: api.Reads) -> Response:
     """Prometheus's text format."""
-    return Response(scrape(board), media_type=CONTENT_TYPE)
+    return Response(scrape(reads), media_type=CONTENT_TYPE)
 
 
 @_monitoring.get("/openapi.json", response_model=None, include_in_schema=False)

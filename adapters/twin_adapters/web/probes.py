@@ -6,7 +6,7 @@ from fastapi import APIRouter, Request, Response
 
 from twin_adapters.web.access import Gate
 from twin_adapters.web.answers import answer
-from twin_adapters.web.api import TheBoard
+from twin_adapters.web.api import Reads
 
 
 @dataclass
@@ -33,9 +33,9 @@ def probe_router(gate: Gate) -> APIRouter:
 
     @router.head("/readyz", include_in_schema=False)
     @router.get("/readyz", response_model=Readiness, responses={503: {"model": Readiness}})
-    def readyz(board: TheBoard, request: Request) -> Response:
+    def readyz(reads: Reads, request: Request) -> Response:
         """200 once subscribed and able to store."""
-        health = board.health()
+        health = reads.health()
         problems = health.problems if gate.admits(request.headers.get("Authorization")) else []
         return answer(Readiness, Readiness(health.ready, problems), 200 if health.ready else 503)
 

@@ -8,9 +8,9 @@ from fastapi import APIRouter, Request, Response
 from pydantic import ValidationError
 
 from twin.studies.what_if import WhatIf, WhatIfError, WhatIfResult, what_if
-from twin_adapters.board import Board
+from twin_adapters.read_model import ReadModel
 from twin_adapters.web.answers import RefusalError, answer, invalid, refusals
-from twin_adapters.web.api import TheBoard, served
+from twin_adapters.web.api import Reads, served
 
 BODY_BYTES = 256 * 1024
 IN_FLIGHT = 8
@@ -27,12 +27,12 @@ class WhatIfQueue:
         self._solver = ThreadPoolExecutor(1, thread_name_prefix="what-if")
         self._in_flight = 0
 
-    async def solve(self, board: Board, zone: str, body: bytes) -> Response:
+    async def solve(self, reads: ReadModel, zone: str, body: bytes) -> Response:
         if self._in_flight >= IN_FLIGHT:
             raise RefusalError(429, f"{IN_FLIGHT} what-ifs are waiting already", headers={"Retry-After": "1"})
         self._in_flight += 1
         try:
-            return await asyncio.wrap_future(self._solver.submit(_solve, board, zone, body))
+            return await asyncio.wrap_future(self._solver.submit(_solve, reads, zone, body))
         finally:
             self._in_flight -= 1
 
@@ -51,10 +51,10 @@ def request_schemas() -> dict[str, Any]:
     responses=refusals(404, 413, 422, 429),
     openapi_extra={"requestBody": _BODY},
 )
-async def ask(board: TheBoard, zone: str, request: Request) -> Response:
+async def ask(reads: Reads, zone: str, request: Request) -> Response:
     """The steady state before and after a change to the live estimates. Nothing is changed."""
     queue: WhatIfQueue = request.app.state.what_ifs
-    return await queue.solve(board, zone, await _bounded_body(request))
+    return await queue.solve(reads, zone, await _bounded_body(request))
 
 
 async def _bounded_body(request: Request) -> bytes:
@@ -66,9 +66,9 @@ async def _bounded_body(request: Request) -> bytes:
     return bytes(body)
 
 
-def _solve(board: Board, zone: str, body: bytes) -> Response:
-    with served(board, zone):
-        figures = board.figures(zone)
+def _solve(reads: ReadModel, zone: str, body: bytes) -> Response:
+    with served(reads, zone):
+        figures = reads.figures(zone)
     try:
         question = WhatIf.model_validate_json(body.removeprefix(b"\xef\xbb\xbf"))
     except ValidationError as error:

@@ -2,28 +2,28 @@
 
 import numpy as np
 
-from twin.advice import route
 from twin.advice.noise import DRAWS
 from twin.advice.pooling import with_pooled_pick_times
-from twin.advice.route import Holdout, RouteAdviser, RouteFigures, sku_samples
-from twin.advice.view import ZoneView
 from twin.config.kinds.milkrun import MilkrunConfig
+from twin.forecasting.snapshot import Snapshot
 from twin.optimization.slotting.few_swaps import few_swaps
 from twin.optimization.slotting.problem import SlotProblem, exact_cost, problem_of, with_rates
 from twin.queueing.route_steady import DISCIPLINES
 from twin.schema.decisions import Proposal
 from twin.util.compiled import Floats, Ints
+from twin.zones import route_advice as route
+from twin.zones.route_advice import Holdout, RouteAdviser, RouteFigures, sku_samples
 
 REVIEW_SECONDS = route.REVIEW_SECONDS
 _FEWEST_DRAWS = 6
 _STATION_PAIRS_DRAWN = 2_000_000
 
 
-def advise(view: ZoneView[MilkrunConfig]) -> list[Proposal]:
-    if not route.can_be_advised(view):
+def advise(snapshot: Snapshot[MilkrunConfig]) -> list[Proposal]:
+    if not route.can_be_advised(snapshot):
         return []
-    view = with_pooled_pick_times(view)
-    config = view.figures
+    snapshot = with_pooled_pick_times(snapshot)
+    config = snapshot.figures
     problem = problem_of(config, config.discipline, route.MOST_MOVES)
 
     def cost(figures: RouteFigures, discipline: str, slotting: Ints) -> float:
@@ -33,14 +33,14 @@ def advise(view: ZoneView[MilkrunConfig]) -> list[Proposal]:
         orders = problem.orders._replace(rate=figures.basket_rate)
         return exact_cost(problem._replace(route=drawn, orders=orders), slotting)
 
-    figures = route.figures_of(view, problem.orders.rate)
+    figures = route.figures_of(snapshot, problem.orders.rate)
     draws = min(max(_STATION_PAIRS_DRAWN // len(config.stations) ** 2, _FEWEST_DRAWS), DRAWS)
-    adviser = RouteAdviser(view, "order_seconds", "the mean order time", cost, figures, problem.given, draws)
+    adviser = RouteAdviser(snapshot, "order_seconds", "the mean order time", cost, figures, problem.given, draws)
     proposals = adviser.new_discipline()
-    if halves := _halves(problem, sku_samples(view)):
+    if halves := _halves(problem, sku_samples(snapshot)):
         fitted = few_swaps(with_rates(problem, halves[0]))
         held_out = figures._replace(basket_rate=halves[1])
-        proposals += adviser.new_slots(few_swaps(problem), Holdout(fitted, held_out, sku_samples(view) / 2))
+        proposals += adviser.new_slots(few_swaps(problem), Holdout(fitted, held_out, sku_samples(snapshot) / 2))
     return route.best_first(proposals)
 
 

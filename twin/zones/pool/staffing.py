@@ -6,8 +6,8 @@ from twin.advice.effect import LEAST_GAIN, worthwhile_effect
 from twin.advice.noise import surely_gains
 from twin.advice.phrases import joined
 from twin.advice.queues import StationQueues, picks_present, resampled
-from twin.advice.view import ZoneView
 from twin.config.kinds.pool import PoolConfig
+from twin.forecasting.snapshot import Snapshot
 from twin.schema.decisions import MoveServers, Proposal
 from twin.util.compiled import Floats
 from twin.zones.pool.steady import solve
@@ -17,11 +17,11 @@ _LEAST_GAIN_PER_SERVER = 0.05
 _LIFETIME_SECONDS = 1800.0
 
 
-def new_staffing(view: ZoneView[PoolConfig], queues: StationQueues) -> list[Proposal]:
-    config, servers = view.figures, _best_servers(queues)
+def new_staffing(snapshot: Snapshot[PoolConfig], queues: StationQueues) -> list[Proposal]:
+    config, servers = snapshot.figures, _best_servers(queues)
     if (servers == queues.servers).all():
         return []
-    drawn = resampled(view, queues)
+    drawn = resampled(snapshot, queues)
     if not surely_gains(picks_present(drawn).sum(axis=1), _costs(drawn, servers).sum(axis=1), LEAST_GAIN):
         return []
     counts = tuple(int(count) for count in servers)

@@ -7,8 +7,8 @@ import numpy as np
 from twin.advice.noise import Bootstrap, has_settled_demand, surely_above
 from twin.advice.phrases import hourly, outcome
 from twin.advice.pooling import pooled
-from twin.advice.view import ZoneView
 from twin.config.kinds.priority_sorter import PrioritySorterConfig
+from twin.forecasting.snapshot import Snapshot
 from twin.queueing.steady import missing_keys, moments
 from twin.schema.decisions import LimitPriority, Predicted, Proposal
 from twin.util.compiled import Floats
@@ -36,14 +36,14 @@ class _PriorityShare(NamedTuple):
         return self.ceiling - self.headroom
 
 
-def advise(view: ZoneView[PrioritySorterConfig]) -> list[Proposal]:
-    config = view.figures
+def advise(snapshot: Snapshot[PrioritySorterConfig]) -> list[Proposal]:
+    config = snapshot.figures
     keys = ("arrival_rate", "pick_time", "switch_time", "priority_pick_time")
-    if not has_settled_demand(view) or missing_keys(config, *keys):
+    if not has_settled_demand(snapshot) or missing_keys(config, *keys):
         return []
     assert config.priority_pick_time is not None
     # The highest of several noisy rates is too high, and it alone sets the ceiling.
-    samples = [view.stations[name].arrival_rate.samples for name in config.stations]
+    samples = [snapshot.stations[name].arrival_rate.samples for name in config.stations]
     rate = pooled(np.array(config.arrival_rate), 1.0, samples)
     priority_rate = config.priority_arrival_rate
     priority_mean = config.priority_pick_time.mean
@@ -51,7 +51,7 @@ def advise(view: ZoneView[PrioritySorterConfig]) -> list[Proposal]:
         return []
     config = config.model_copy(update={"arrival_rate": tuple(rate.tolist())})
     share = _priority_share(rate, moments(config.pick_time)[0], moments(config.switch_time)[0])
-    drawn, load_factors = _resampled(view, rate)
+    drawn, load_factors = _resampled(snapshot, rate)
     if share.ceiling <= 0 or drawn.limit.std() > max(_MOST_DOUBT * float(share.limit), _LEAST_HEADROOM / 2):
         return []
     limit = float(share.limit) / priority_mean
@@ -88,13 +88,15 @@ def _priority_share(rate: Floats, pick_mean: Floats, switch_mean: Floats) -> _Pr
     )
 
 
-def _resampled(view: ZoneView[PrioritySorterConfig], rate: Floats) -> tuple[_PriorityShare, Floats]:
+def _resampled(snapshot: Snapshot[PrioritySorterConfig], rate: Floats) -> tuple[_PriorityShare, Floats]:
     """For each draw, the share and a factor on the priority load."""
-    config = view.figures
+    config = snapshot.figures
     bootstrap = Bootstrap()
-    stations = [view.stations[name] for name in config.stations]
-    priority = view.stations[config.priority_station]
-    factors = bootstrap.station_factors(view.order_rate, (station.arrival_rate for station in (*stations, priority)))
+    stations = [snapshot.stations[name] for name in config.stations]
+    priority = snapshot.stations[config.priority_station]
+    factors = bootstrap.station_factors(
+        snapshot.order_rate, (station.arrival_rate for station in (*stations, priority))
+    )
     share = _priority_share(
         rate * factors[:, :-1],
         moments(config.pick_time)[0] * bootstrap.factors(station.pick_time for station in stations),

@@ -5,8 +5,8 @@ from collections import defaultdict
 from twin.advice.noise import has_measured_demand
 from twin.advice.phrases import joined
 from twin.advice.progress import is_waiting
-from twin.advice.view import ZoneView
 from twin.config.kinds.rack_floor import RackFloorConfig
+from twin.forecasting.snapshot import Snapshot
 from twin.optimization.allocation.first_come import first_come
 from twin.optimization.allocation.floor import FloorSpec, LineSpec, OrderSpec, RackSpec, StationSpec
 from twin.optimization.allocation.indexing import SideConstraints
@@ -25,18 +25,18 @@ _MOVES_PER_ORDER = 100
 _SQUARED_LINES_SEARCHED = 200_000
 
 
-def advise(view: ZoneView[RackFloorConfig]) -> list[Proposal]:
-    waiting = [order for order in view.orders if is_waiting(order)]
-    if not waiting or not view.racks:
+def advise(snapshot: Snapshot[RackFloorConfig]) -> list[Proposal]:
+    waiting = [order for order in snapshot.orders if is_waiting(order)]
+    if not waiting or not snapshot.racks:
         return []
-    commitments = Commitments(view)
-    backlog = orders_to_plan(view, waiting, commitments)
-    last = next((made for made in reversed(view.decisions) if isinstance(made.action, Allocate)), None)
-    if last and _still_holds(last, view, backlog, commitments):
+    commitments = Commitments(snapshot)
+    backlog = orders_to_plan(snapshot, waiting, commitments)
+    last = next((made for made in reversed(snapshot.decisions) if isinstance(made.action, Allocate)), None)
+    if last and _still_holds(last, snapshot, backlog, commitments):
         return []
-    if _keeps_up(view, backlog, commitments) and not (last and last.status == "open"):
+    if _keeps_up(snapshot, backlog, commitments) and not (last and last.status == "open"):
         return []
-    floor = _floor(view.figures, backlog, commitments)
+    floor = _floor(snapshot.figures, backlog, commitments)
     committed = [commitments.workload[str(station.id)] for station in floor.stations]
     usual = priced(floor, first_come(floor).batches, committed)
     plan = min(usual, _searched(floor, backlog, committed), key=lambda plan: plan.cost)
@@ -46,21 +46,23 @@ def advise(view: ZoneView[RackFloorConfig]) -> list[Proposal]:
     return [Proposal(action=action, reason=reason, predicted=predicted, lifetime_seconds=_LIFETIME_SECONDS)]
 
 
-def _keeps_up(view: ZoneView[RackFloorConfig], backlog: OrdersToPlan, commitments: Commitments) -> bool:
+def _keeps_up(snapshot: Snapshot[RackFloorConfig], backlog: OrdersToPlan, commitments: Commitments) -> bool:
     """Where the floor releases orders by itself and the next free station can take all that wait, no plan gains."""
-    nothing_to_choose = len(backlog.orders) <= view.figures.batch_capacity and not (backlog.pressing or backlog.short)
-    return nothing_to_choose and has_measured_demand(view) and all(commitments.workload.values())
+    nothing_to_choose = len(backlog.orders) <= snapshot.figures.batch_capacity and not (
+        backlog.pressing or backlog.short
+    )
+    return nothing_to_choose and has_measured_demand(snapshot) and all(commitments.workload.values())
 
 
 def _still_holds(
-    last: Decision, view: ZoneView[RackFloorConfig], backlog: OrdersToPlan, commitments: Commitments
+    last: Decision, snapshot: Snapshot[RackFloorConfig], backlog: OrdersToPlan, commitments: Commitments
 ) -> bool:
     """A plan stands until it misses an order, names one that has gone, or counts on stock that has."""
-    if last.status == "expired" or view.time >= last.expires:
+    if last.status == "expired" or snapshot.time >= last.expires:
         return False
     assert isinstance(last.action, Allocate)
-    names = {order.id for order in view.orders if is_waiting(order)}
-    present = {order.id for order in view.orders}
+    names = {order.id for order in snapshot.orders if is_waiting(order)}
+    present = {order.id for order in snapshot.orders}
     # Until a plan is followed, a batch whose orders have all gone was not worked off but cancelled.
     left = [
         batch

@@ -3,8 +3,8 @@
 from collections import Counter
 from typing import NamedTuple
 
-from twin.advice.view import OpenOrder, ZoneView
 from twin.config.kinds.rack_floor import RackFloorConfig
+from twin.forecasting.snapshot import OpenOrder, Snapshot
 from twin.zones.rack_floor.commitments import Commitments, demand_of
 
 _ROUNDS_PLANNED = 3
@@ -32,11 +32,17 @@ class OrdersToPlan(NamedTuple):
     """The units that must come in for the short orders to be covered too."""
 
 
-def orders_to_plan(view: ZoneView[RackFloorConfig], waiting: list[OpenOrder], commitments: Commitments) -> OrdersToPlan:
-    config = view.figures
+def orders_to_plan(
+    snapshot: Snapshot[RackFloorConfig], waiting: list[OpenOrder], commitments: Commitments
+) -> OrdersToPlan:
+    config = snapshot.figures
     covered, short, shortfall = _within_stock(sorted(waiting, key=lambda order: -order.priority), commitments)
-    patience = _patience(view, len(waiting))
-    old = [order for order in covered if view.time - order.created > patience or view.time > (order.due or view.time)]
+    patience = _patience(snapshot, len(waiting))
+    old = [
+        order
+        for order in covered
+        if snapshot.time - order.created > patience or snapshot.time > (order.due or snapshot.time)
+    ]
     old = sorted(old, key=lambda order: order.created)[: max(1, int(_SHARE_FOR_OLD * config.batch_capacity))]
     first = {order.id: order for order in (*old, *(order for order in covered if order.priority > 0))}
     places = config.batch_capacity * len(config.stations)
@@ -65,12 +71,12 @@ def _within_stock(orders: list[OpenOrder], commitments: Commitments) -> tuple[li
     return covered, short, unmet - stock
 
 
-def _patience(view: ZoneView[RackFloorConfig], waiting: int) -> float:
+def _patience(snapshot: Snapshot[RackFloorConfig], waiting: int) -> float:
     """The seconds after which a waiting order counts as old.
 
     By Little's law, first come, first served would keep an order waiting for the backlog over the
     order rate.
     """
-    rate = view.order_rate.mean
+    rate = snapshot.order_rate.mean
     turnovers = _TURNOVERS_UNTIL_OLD * waiting / rate if rate else _MOST_PATIENCE_SECONDS
     return min(max(turnovers, _LEAST_PATIENCE_SECONDS), _MOST_PATIENCE_SECONDS)

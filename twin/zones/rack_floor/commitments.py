@@ -5,8 +5,8 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable
 
 from twin.advice.progress import is_waiting
-from twin.advice.view import OpenOrder, ZoneView
 from twin.config.kinds.rack_floor import RackFloorConfig
+from twin.forecasting.snapshot import OpenOrder, Snapshot
 from twin.schema.decisions import Allocate, Batch, RackPick
 
 
@@ -26,29 +26,29 @@ class Commitments:
     plan that sent it to its station, and failing that the nearest.
     """
 
-    def __init__(self, view: ZoneView[RackFloorConfig]) -> None:
-        self.positions = _positions(view)
-        self.workload = dict.fromkeys(view.figures.stations, 0)
+    def __init__(self, snapshot: Snapshot[RackFloorConfig]) -> None:
+        self.positions = _positions(snapshot)
+        self.workload = dict.fromkeys(snapshot.figures.stations, 0)
         """The units that each station has yet to pick."""
         self.free: defaultdict[str, dict[str, int]] = defaultdict(dict)
         """Units by SKU and rack, for the SKUs of the open orders."""
-        wanted = {pick.sku for order in view.orders for pick in order.picks}
-        for name, rack in view.racks.items():
+        wanted = {pick.sku for order in snapshot.orders for pick in order.picks}
+        for name, rack in snapshot.racks.items():
             for sku in rack.stock.keys() & wanted:
                 self.free[sku][name] = max(int(rack.stock[sku]), 0)
-        released = {order.id: order for order in view.orders if not is_waiting(order)}
+        released = {order.id: order for order in snapshot.orders if not is_waiting(order)}
         needs = {name: demand_of(order) for name, order in released.items()}
-        for batch in _batches_followed(view, released):
+        for batch in _batches_followed(snapshot, released):
             for pick in batch.picks:
                 left = pick.qty
                 for name in batch.orders:
                     left -= self._reserve(needs[name], pick.sku, pick.rack, left)
-        stations = dict(zip(view.figures.stations, view.figures.positions, strict=True))
+        stations = dict(zip(snapshot.figures.stations, snapshot.figures.positions, strict=True))
         for name, order in released.items():
             station = order.station or next((pick.station for pick in order.picks if pick.station), None)
             if station is not None:
                 self.workload[station] += sum(math.ceil(pick.qty) for pick in order.picks)
-            self._reserve_nearest(needs[name], stations[station or view.figures.stations[0]])
+            self._reserve_nearest(needs[name], stations[station or snapshot.figures.stations[0]])
 
     def covers(self, picks: Iterable[RackPick]) -> bool:
         taken: Counter[tuple[str, str]] = Counter()
@@ -71,18 +71,18 @@ class Commitments:
                 self._reserve(needs, sku, rack, needs[sku])
 
 
-def _positions(view: ZoneView[RackFloorConfig]) -> dict[str, tuple[float, float]]:
+def _positions(snapshot: Snapshot[RackFloorConfig]) -> dict[str, tuple[float, float]]:
     """A rack that has not said where it stands is put amid the others, or else just behind the stations."""
-    known = [rack.position for rack in view.racks.values() if rack.position is not None]
-    xs, ys = zip(*(known or [(x, y + 1) for x, y in view.figures.positions]), strict=True)
+    known = [rack.position for rack in snapshot.racks.values() if rack.position is not None]
+    xs, ys = zip(*(known or [(x, y + 1) for x, y in snapshot.figures.positions]), strict=True)
     middle = sum(xs) / len(xs), sum(ys) / len(ys)
-    return {name: rack.position or middle for name, rack in view.racks.items()}
+    return {name: rack.position or middle for name, rack in snapshot.racks.items()}
 
 
-def _batches_followed(view: ZoneView[RackFloorConfig], released: dict[str, OpenOrder]) -> list[Batch]:
+def _batches_followed(snapshot: Snapshot[RackFloorConfig], released: dict[str, OpenOrder]) -> list[Batch]:
     """The released orders, in the latest batches that planned them for the stations where they now are."""
     batches, unexplained = [], dict(released)
-    for decision in reversed(view.decisions):
+    for decision in reversed(snapshot.decisions):
         for batch in decision.action.batches if isinstance(decision.action, Allocate) and unexplained else ():
             here = [name for name in batch.orders if name in unexplained and unexplained[name].station == batch.station]
             if here:

@@ -2,17 +2,17 @@
 
 import numpy as np
 
-from twin.advice import route
 from twin.advice.noise import DRAWS, STANDARD_ERRORS, relative_error
 from twin.advice.pooling import with_pooled_pick_times
-from twin.advice.route import RouteAdviser, RouteFigures
-from twin.advice.view import ZoneView
 from twin.config.kinds.sorter import SorterConfig
+from twin.forecasting.snapshot import Snapshot
 from twin.optimization.slotting.problem import pick_rates
 from twin.queueing.route_steady import RouteDemand, basket_demand
 from twin.queueing.steady import moments
 from twin.schema.decisions import Proposal
 from twin.util.compiled import Floats, Ints
+from twin.zones import route_advice as route
+from twin.zones.route_advice import RouteAdviser, RouteFigures
 from twin.zones.sorter.rough_wait import RoughSorter
 
 REVIEW_SECONDS = route.REVIEW_SECONDS
@@ -23,11 +23,11 @@ _FASTER = 0.85
 _LITTLE_KNOWN = 0.1
 
 
-def advise(view: ZoneView[SorterConfig]) -> list[Proposal]:
-    if not route.can_be_advised(view):
+def advise(snapshot: Snapshot[SorterConfig]) -> list[Proposal]:
+    if not route.can_be_advised(snapshot):
         return []
-    view = with_pooled_pick_times(view)
-    config = view.figures
+    snapshot = with_pooled_pick_times(snapshot)
+    config = snapshot.figures
     demand = basket_demand(config)
     sorter = _rough_sorter(config, demand)
     given = demand.station_of
@@ -37,9 +37,9 @@ def advise(view: ZoneView[SorterConfig]) -> list[Proposal]:
         drawn = sorter._replace(discipline=discipline, pick_mean=figures.pick_mean, switch_mean=figures.switch_mean)
         return float(drawn.wait(_station_rates(slotting, pick_rate)))
 
-    figures = route.figures_of(view, demand.orders.rate)
-    adviser = RouteAdviser(view, "wait_seconds", "the mean wait", cost, figures, given, DRAWS)
-    errors = np.array([relative_error(view.stations[name].pick_time) for name in config.stations])
+    figures = route.figures_of(snapshot, demand.orders.rate)
+    adviser = RouteAdviser(snapshot, "wait_seconds", "the mean wait", cost, figures, given, DRAWS)
+    errors = np.array([relative_error(snapshot.stations[name].pick_time) for name in config.stations])
     moves = adviser.new_slots(_few_moves(sorter, demand, errors))
     if not moves and errors.max() > _LITTLE_KNOWN:
         # One target that has hardly been timed must not sink the other moves.

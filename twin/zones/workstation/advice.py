@@ -11,8 +11,8 @@ from twin.advice.noise import has_measured_demand, has_settled_demand, surely_ga
 from twin.advice.phrases import joined
 from twin.advice.pooling import with_pooled_pick_times
 from twin.advice.queues import Rebalancing, StationQueues, at_work, overburdened, picks_present, rebalance, resampled
-from twin.advice.view import OpenOrder, ZoneView
 from twin.config.kinds.workstation import WorkstationConfig
+from twin.forecasting.snapshot import OpenOrder, Snapshot
 from twin.queueing.flow_bounds import PickLine
 from twin.queueing.steady import missing_keys
 from twin.schema.decisions import OrderMove, Predicted, Proposal, RouteOrders
@@ -25,21 +25,21 @@ _LIFETIME_SECONDS = 1800.0
 _FORGOTTEN_SECONDS = 120.0
 
 
-def advise(view: ZoneView[WorkstationConfig]) -> list[Proposal]:
-    config = view.figures
-    if not has_measured_demand(view) or not config.order_rate or missing_keys(config, *NEEDED_KEYS):
+def advise(snapshot: Snapshot[WorkstationConfig]) -> list[Proposal]:
+    config = snapshot.figures
+    if not has_measured_demand(snapshot) or not config.order_rate or missing_keys(config, *NEEDED_KEYS):
         return []
-    view = with_pooled_pick_times(view)
-    config = view.figures
+    snapshot = with_pooled_pick_times(snapshot)
+    config = snapshot.figures
     lines = lines_of(config)
     queues = _queues(config, lines)
     is_routed = config.routing is not None and len(lines) > 1
-    imbalanced = overburdened(view, queues) if is_routed else np.zeros(len(lines), np.bool_)
-    found = _releases(view, queues) or rebalance(view, at_work(view, queues), imbalanced, _is_in_backlog)
+    imbalanced = overburdened(snapshot, queues) if is_routed else np.zeros(len(lines), np.bool_)
+    found = _releases(snapshot, queues) or rebalance(snapshot, at_work(snapshot, queues), imbalanced, _is_in_backlog)
     moves = [found.proposal()] if found else []
-    if not has_settled_demand(view):
+    if not has_settled_demand(snapshot):
         return moves
-    return moves + (_new_routing(view, queues) if imbalanced.any() else []) + new_tuning(view, lines)
+    return moves + (_new_routing(snapshot, queues) if imbalanced.any() else []) + new_tuning(snapshot, lines)
 
 
 def _queues(config: WorkstationConfig, lines: Sequence[PickLine]) -> StationQueues:
@@ -57,11 +57,11 @@ def _queues(config: WorkstationConfig, lines: Sequence[PickLine]) -> StationQueu
     )
 
 
-def _new_routing(view: ZoneView[WorkstationConfig], queues: StationQueues) -> list[Proposal]:
+def _new_routing(snapshot: Snapshot[WorkstationConfig], queues: StationQueues) -> list[Proposal]:
     """Each station gets orders in proportion to what it can do."""
-    config = view.figures
+    config = snapshot.figures
     shares = dict(zip(config.stations, (queues.capacity / queues.capacity.sum()).round(4).tolist(), strict=True))
-    effect = _effect_of(shares, view, queues)
+    effect = _effect_of(shares, snapshot, queues)
     if effect is None:
         return []
     old = dict(zip(config.stations, config.routing or (), strict=True))
@@ -76,23 +76,23 @@ def _is_in_backlog(order: OpenOrder) -> bool:
 
 
 def _effect_of(
-    shares: dict[str, float], view: ZoneView[WorkstationConfig], queues: StationQueues
+    shares: dict[str, float], snapshot: Snapshot[WorkstationConfig], queues: StationQueues
 ) -> PredictedEffect | None:
-    drawn = resampled(view, queues)
+    drawn = resampled(snapshot, queues)
     shared_out = drawn._replace(arrival_rate=np.outer(drawn.arrival_rate.sum(axis=1), list(shares.values())))
     if not surely_gains(picks_present(drawn).sum(axis=1), picks_present(shared_out).sum(axis=1), LEAST_GAIN):
         return None
-    config = view.figures
+    config = snapshot.figures
     return worthwhile_effect(solve(config), solve(config.model_copy(update={"routing": tuple(shares.values())})))
 
 
-def _releases(view: ZoneView[WorkstationConfig], queues: StationQueues) -> Rebalancing | None:
+def _releases(snapshot: Snapshot[WorkstationConfig], queues: StationQueues) -> Rebalancing | None:
     """Orders that have long waited for any station, while a line stands empty, go to the emptiest lines."""
-    config = view.figures
-    on_line = Counter(order.station for order in view.orders if not _is_in_backlog(order))
-    staffed = np.flatnonzero(at_work(view, queues).servers).tolist()
+    config = snapshot.figures
+    on_line = Counter(order.station for order in snapshot.orders if not _is_in_backlog(order))
+    staffed = np.flatnonzero(at_work(snapshot, queues).servers).tolist()
     room = sorted((on_line[config.stations[at]], at) for at in staffed)
-    forgotten = [order for order in view.orders if _is_forgotten(order, view.time)]
+    forgotten = [order for order in snapshot.orders if _is_forgotten(order, snapshot.time)]
     if not forgotten or not room or room[0][0]:
         return None
     moves, times = [], []

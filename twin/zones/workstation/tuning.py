@@ -7,8 +7,8 @@ from collections.abc import Sequence
 from twin.advice.effect import PredictedEffect, worthwhile_effect
 from twin.advice.noise import STANDARD_ERRORS
 from twin.advice.phrases import hourly
-from twin.advice.view import ZoneView
 from twin.config.kinds.workstation import WorkstationConfig
+from twin.forecasting.snapshot import Snapshot
 from twin.queueing.flow_bounds import PickLine
 from twin.schema.decisions import Predicted, Proposal, TuneLine
 from twin.zones.workstation.pace import order_seconds
@@ -25,9 +25,9 @@ _RATE_STEPS = [1.1**step for step in range(31)]
 _LIFETIME_SECONDS = 2 * 3600.0
 
 
-def new_tuning(view: ZoneView[WorkstationConfig], lines: Sequence[PickLine]) -> list[Proposal]:
-    config = view.figures
-    picks = [view.stations[name].pick_time.samples for name in config.stations]
+def new_tuning(snapshot: Snapshot[WorkstationConfig], lines: Sequence[PickLine]) -> list[Proposal]:
+    config = snapshot.figures
+    picks = [snapshot.stations[name].pick_time.samples for name in config.stations]
     starved = [line for line, seen in zip(lines, picks, strict=True) if _is_surely_starved(line, seen)]
     if not starved:
         return []

@@ -1,0 +1,93 @@
+"""Gives stored events to the twins, on a thread of its own, so that no commit waits for a forecast."""
+
+import threading
+import time
+from collections import deque
+from collections.abc import Callable
+from typing import NamedTuple
+
+from twin_adapters.daemon.checkpointing import Checkpointer
+from twin_adapters.daemon.zone import RunningZone
+from twin_adapters.sql.journal import Stored
+
+BEHIND_EVENTS = 2_000
+"""With more than these still to apply, forecasts are thinned."""
+_MOST_EVENTS = 10_000
+_BUSY_SECONDS = 1.0
+
+
+class Commit(NamedTuple):
+    stored: dict[str, Stored]
+    received: float
+    """The wall clock's time, as the journal has it."""
+    arrived: float
+    """The monotonic clock's, for its first message."""
+
+    @property
+    def events(self) -> int:
+        return sum(len(zone.events) for zone in self.stored.values())
+
+
+class Applier:
+    def __init__(
+        self,
+        zones: dict[str, RunningZone],
+        is_warm: Callable[[str], bool],
+        saver: Checkpointer,
+        yield_to_scrapes: Callable[[], None],
+    ) -> None:
+        self._zones, self._is_warm, self._saver, self._yield_to_scrapes = zones, is_warm, saver, yield_to_scrapes
+        self._commits: deque[Commit] = deque()
+        self._events = 0
+        self._changed = threading.Condition()
+        self._finishing = False
+        self._busy_until = 0.0
+
+    @property
+    def busy(self) -> bool:
+        """Whether events have lately come faster than they can be forecast."""
+        return time.monotonic() < self._busy_until
+
+    @property
+    def oldest(self) -> float | None:
+        with self._changed:
+            return self._commits[0].arrived if self._commits else None
+
+    def put(self, commit: Commit) -> None:
+        """Waits while too much is queued, which leaves the rest with the broker."""
+        with self._changed:
+            self._changed.wait_for(lambda: self._events < _MOST_EVENTS or self._finishing)
+            self._commits.append(commit)
+            self._events += commit.events
+            self._changed.notify_all()
+
+    def finish(self) -> None:
+        """`run` returns once what is queued is applied."""
+        with self._changed:
+            self._finishing = True
+            self._changed.notify_all()
+
+    def run(self) -> None:
+        while True:
+            with self._changed:
+                self._changed.wait_for(lambda: self._commits or self._finishing)
+                if not self._commits:
+                    return
+                commit = self._commits[0]
+            if not self.busy:
+                self._yield_to_scrapes()
+            self._apply(commit)
+            with self._changed:
+                self._events -= self._commits.popleft().events
+                self._changed.notify_all()
+            self._saver.take_if_due(idle=not commit.stored)
+
+    def _apply(self, commit: Commit) -> None:
+        if self._events > BEHIND_EVENTS:
+            self._busy_until = time.monotonic() + _BUSY_SECONDS
+        for name, zone in self._zones.items():
+            warm = self._is_warm(name)
+            zone.tick(commit.received, warm=warm)
+            if (stored := commit.stored.get(name)) is not None:
+                zone.heard = commit.arrived
+                zone.take(stored.events, stored.position, commit.received, warm=warm, behind=self.busy)

@@ -1,0 +1,129 @@
+"""One spell as the owner of some zones, from the restore to the stop or the loss of the locks."""
+
+import logging
+import math
+import threading
+import time
+from collections.abc import Callable
+from functools import partial
+
+from twin_adapters.daemon.applier import Applier
+from twin_adapters.daemon.checkpointing import Checkpointer
+from twin_adapters.daemon.housekeeper import Housekeeper
+from twin_adapters.daemon.intake import Intake
+from twin_adapters.daemon.models import Adviser, WarmUp, in_rounds
+from twin_adapters.daemon.options import Options
+from twin_adapters.daemon.outbox import Outbox
+from twin_adapters.daemon.restore import restore
+from twin_adapters.daemon.workers import Workers
+from twin_adapters.daemon.zone import RunningZone
+from twin_adapters.decoding.decoder import Decoder
+from twin_adapters.mqtt.subscriber import Subscriber
+from twin_adapters.sql.journal import Journal
+from twin_adapters.sql.sessions import load_session
+from twin_adapters.sql.writer import Writer
+
+log = logging.getLogger(__name__)
+
+_CONFIRM_SECONDS, _TRUSTED_SECONDS = 1.0, 4.0
+_PARTING_SECONDS = 20.0
+
+
+class Ownership:
+    """The constructor restores the zones, which can take a while; `start` then lets events in."""
+
+    def __init__(
+        self, options: Options, writer: Writer, warm_up: WarmUp, workers: Workers, yield_to_scrapes: Callable[[], None]
+    ) -> None:
+        self._yield_to_scrapes = yield_to_scrapes
+        self.writer, self._warm_up, self._workers = writer, warm_up, workers
+        self.journal = Journal(writer)
+        self.zones, covered = restore(options.site, options.zones, writer, self.journal, warm_up.is_warm)
+        for zone in self.zones.values():
+            self._analyse(zone)
+        saver = Checkpointer(writer, self.zones, covered)
+        decoder = Decoder(options.site, options.zones)
+        session = load_session(writer, options.site, options.client_id)
+        self._applier = Applier(self.zones, warm_up.is_warm, saver, yield_to_scrapes)
+        self._intake = Intake(decoder, self.journal, self._applier)
+        self.subscriber = Subscriber(options.broker, session, decoder.topic_filters(), self._intake, self._is_owner)
+        self._housekeeper = Housekeeper(writer, self.zones, saver, session, options.retention, yield_to_scrapes)
+        self.outbox = Outbox(writer, self.subscriber)
+        self._advisers = {name: Adviser(zone, writer, self.outbox.wake) for name, zone in self.zones.items()}
+        self._confirmed = -math.inf
+        self._threads: dict[str, threading.Thread] = {}
+        self._winding_down, self._all_applied, self._over = threading.Event(), threading.Event(), threading.Event()
+
+    @property
+    def lag_seconds(self) -> float:
+        oldest = self._applier.oldest or self._intake.oldest
+        return 0.0 if oldest is None else time.monotonic() - oldest
+
+    def start(self) -> None:
+        rounds = partial(
+            in_rounds,
+            busy=lambda: self._applier.busy,
+            yield_to_scrapes=self._yield_to_scrapes,
+            stopping=self._winding_down,
+        )
+        self._confirm()
+        work: dict[str, Callable[[], None]] = {
+            "lease": self._keep_lease,
+            "applier": self._applier.run,
+            "intake": self._intake.run,
+            "network": self.subscriber.run,
+            "housekeeper": partial(self._housekeeper.run, self._all_applied),
+            "outbox": partial(self.outbox.run, self._winding_down),
+            "analysis": partial(rounds, [partial(self._analyse, zone) for zone in self.zones.values()]),
+        }
+        # A thread for each kind, so that one kind's long search does not hold up another's advice.
+        kinds = {name: zone.twin.config.kind for name, zone in self.zones.items()}
+        for kind in set(kinds.values()):
+            reviews = [adviser.review for name, adviser in self._advisers.items() if kinds[name] == kind]
+            work[f"advice {kind}"] = partial(rounds, reviews)
+        self._threads = {name: self._workers.start(name, task) for name, task in work.items()}
+
+    def stop(self) -> None:
+        """Stores and acknowledges what has arrived, then saves checkpoints. It does not wait for a lost database."""
+        deadline = time.monotonic() + _PARTING_SECONDS
+        self._winding_down.set()
+        self.subscriber.stop_reading()
+        for finish, thread in (
+            (self._intake.finish, "intake"),
+            (self.subscriber.stop, "network"),
+            (self._applier.finish, "applier"),
+            (self._all_applied.set, "housekeeper"),
+        ):
+            finish()
+            while self._threads[thread].is_alive():
+                if self.writer.problem or time.monotonic() > deadline:
+                    log.warning("Stopping without a checkpoint; the broker keeps what was not stored")
+                    return
+                self._threads[thread].join(0.05)
+
+    def abandon(self) -> None:
+        """Ends every thread without another write."""
+        self.writer.close()
+        for event in (self._winding_down, self._all_applied, self._over):
+            event.set()
+        self.subscriber.stop()
+        self._intake.finish()
+        self._applier.finish()
+
+    def _analyse(self, zone: RunningZone) -> None:
+        if self._warm_up.can_solve(zone.name):
+            zone.analyse(warm=self._warm_up.is_warm(zone.name))
+
+    def _keep_lease(self) -> None:
+        self.writer.start_lease()
+        while not self._over.wait(_CONFIRM_SECONDS):
+            self._confirm()
+
+    def _confirm(self) -> None:
+        asked = time.monotonic()
+        self.writer.confirm()
+        self._confirmed = asked
+
+    def _is_owner(self) -> bool:
+        """An owner that was frozen must not reconnect when it wakes, or it would evict its successor."""
+        return time.monotonic() - self._confirmed < _TRUSTED_SECONDS

@@ -1,0 +1,27 @@
+"""Compiles a zone's models before real events need them."""
+
+from collections.abc import Iterator
+
+from twin.config.site import Settings
+from twin.config.zone import ZoneConfig
+from twin.engine.analysis import analyse
+from twin.engine.zone import ZoneTwin
+from twin.schema.events import EVENT_TYPES, Event
+
+
+def warm_up(config: ZoneConfig) -> None:
+    """Run a throwaway twin of the zone on made-up events."""
+    twin = ZoneTwin("", config, Settings())
+    for event in _made_up_events(config.all_stations[:2]):
+        twin.submit(event)
+    analyse(twin.snapshot())
+
+
+def _made_up_events(stations: tuple[str, ...]) -> Iterator[Event]:
+    steps = "order.created order.assigned tote.arrived robot.arrived robot.pick_started robot.pick_finished"
+    time = 1e9
+    for number in range(40):
+        for step in (*steps.split(), "order.completed", "robot.departed"):
+            time += 1
+            names = {"id": "e", "order": str(number), "robot": "r", "station": stations[number % len(stations)]}
+            yield EVENT_TYPES[step].model_validate({"time": time, **names})

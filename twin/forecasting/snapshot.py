@@ -1,0 +1,92 @@
+"""An immutable copy of a live zone. Forecasts and advice work on it, on any thread, while events go on."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Generic, NamedTuple, Self, TypeVar
+
+from twin.config.zone import ZoneConfig
+from twin.forecasting.distribution import IssuedForecast
+from twin.schema.decisions import Decision
+from twin.schema.reports import Change, Estimate, RobotReport
+from twin.simulation.inputs import Simulation
+
+Config = TypeVar("Config", bound=ZoneConfig)
+
+
+class OpenPick(NamedTuple):
+    """A pick that has not finished."""
+
+    sku: str | None
+    qty: float
+    station: str | None
+    started: float | None
+
+
+class OpenOrder(NamedTuple):
+    """An order that has not left."""
+
+    id: str
+    created: float
+    due: float | None
+    priority: int
+    station: str | None
+    released: float | None
+    """When an `order.assigned` last named it."""
+    begun: bool
+    """Whether any of its picks has started."""
+    picks: tuple[OpenPick, ...]
+    first_forecast: IssuedForecast | None = None
+
+
+class StationSnapshot(NamedTuple):
+    """A station's queue, its λ, β and γ, and the figures of its kind."""
+
+    queue_length: int
+    arrival_rate: Estimate
+    pick_time: Estimate
+    switch_time: Estimate
+    details: dict[str, float | None]
+
+
+class RackSnapshot(NamedTuple):
+    """A rack's place, and the units that are left after the picks finished so far."""
+
+    position: tuple[float, float] | None
+    stock: dict[str, float]
+
+
+@dataclass(frozen=True, slots=True)
+class Snapshot(Generic[Config]):
+    """One zone at one moment."""
+
+    name: str
+    time: float
+    """Of the latest event; 0 before the first."""
+    lazy_figures: Callable[[], Config]
+    order_rate: Estimate
+    basket_samples: int
+    """The number of orders behind the mix of baskets, and so behind each station's share of the demand."""
+    stations: dict[str, StationSnapshot]
+    orders: list[OpenOrder]
+    """Oldest first, and only the oldest where there are very many."""
+    robots: dict[str, RobotReport]
+    racks: dict[str, RackSnapshot]
+    changes: list[Change]
+    simulation: Simulation | None = None
+    """For all of `orders`. None until a pick time is known."""
+    seed: int = 0
+    stretch: tuple[float, float] = (1.0, 1.0)
+    """The factors by which calibration widens an interval below and above its median."""
+    finishing_seconds: float = 0.0
+    """What the simulation leaves out: the time from an order's last pick to its completion."""
+    decisions: Sequence[Decision] = ()
+    """The latest of each kind, oldest first. They are added for the adviser."""
+
+    @property
+    def figures(self) -> Config:
+        """The zone's rules as they are now, with estimates in place of planned figures and None for what is unknown."""
+        return self.lazy_figures()
+
+    def with_figures(self, **changes: object) -> Self:
+        figures = self.figures.model_copy(update=changes)
+        return replace(self, lazy_figures=lambda: figures)

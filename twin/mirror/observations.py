@@ -1,0 +1,133 @@
+"""What the mirror sees happen on the floor. Estimators and forecasts learn from these, never from raw events.
+
+An observation is handed over at the moment that it happens, so the orders and robots in it are the mirror's own:
+an observer may read them, and must not change them. Stations are known by their index in the zone.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from twin.mirror.records import Order, Pick, Robot
+
+Observe = Callable[[Any], object]
+Observers = dict[type, Observe]
+"""The function that takes each type of observation that a part wants."""
+
+
+@dataclass(slots=True)
+class OrderArrived:
+    """An order was announced, also one that has already left."""
+
+    order: Order
+
+
+@dataclass(slots=True)
+class OrderQueued:
+    """A new order's picks have joined their queues."""
+
+    order: Order
+
+
+@dataclass(slots=True)
+class BasketKnown:
+    """The station of each of an order's picks is known, with its SKU if the SKU's slot is what put it there."""
+
+    time: float
+    lines: list[tuple[int, str | None]]
+
+
+@dataclass(slots=True)
+class OrderReleased:
+    """An order has joined a station's line."""
+
+    order: Order
+
+
+@dataclass(slots=True)
+class ToteDelivered:
+    """A tote has come for an order that was already released. The order does not count it yet."""
+
+    order: Order
+    station: int
+    time: float
+
+
+@dataclass(slots=True)
+class OrderClosed:
+    """An order has its last status, and still its picks. One that the mirror closed by itself may come again."""
+
+    order: Order
+    time: float
+
+
+@dataclass(slots=True)
+class OrderFinished:
+    """An event has said that an order is complete, so its time is known."""
+
+    order: Order
+    time: float
+
+
+@dataclass(slots=True)
+class OrderForgotten:
+    """The mirror no longer keeps an order that has left."""
+
+    order: Order
+
+
+@dataclass(slots=True)
+class PickBegan:
+    """A pick has left its queue."""
+
+    order: Order
+    pick: Pick
+    time: float
+
+
+@dataclass(slots=True)
+class PickEnded:
+    """A pick that was seen to start is ending. `seconds` is None if its robot stood still meanwhile."""
+
+    pick: Pick
+    time: float
+    seconds: float | None
+
+
+@dataclass(slots=True)
+class VisitBegan:
+    """A robot is arriving, and still has its last station. `switch_seconds` is None unless all of it was seen."""
+
+    robot: Robot
+    station: int
+    time: float
+    switch_seconds: float | None
+
+
+@dataclass(slots=True)
+class VisitEnded:
+    """A robot is leaving its station."""
+
+    robot: Robot
+    time: float
+
+
+@dataclass(slots=True)
+class StopEnded:
+    """A robot has resumed after standing still for `seconds`."""
+
+    time: float
+    seconds: float
+
+
+@dataclass(slots=True)
+class SkuMoved:
+    """A product that had a place now has another."""
+
+    sku: str
+    station: int
+
+
+@dataclass(slots=True)
+class ClockRewound:
+    """The zone's time was set back, so no gap can be measured across this moment."""

@@ -1,0 +1,37 @@
+"""How the mirror of one kind of zone differs from that of another."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from twin.schema.event_fields import Discipline
+
+
+@dataclass(frozen=True, slots=True)
+class MirrorRules:
+    """What the events of a zone imply."""
+
+    route: Discipline | None = None
+    """Where robots circle stations at which products are slotted: their discipline, which says when gates close."""
+    completes_at_depot: bool = False
+    """Picked orders ride along until the robot has come round."""
+    releases_orders: bool = False
+    """Stations work on whole orders, so work on an order shows that it was released."""
+    releases_on_totes: bool = False
+    """So does a tote for it."""
+    visits_stations: bool = True
+    """Robots arrive and depart, so a visit with no such event has lost it."""
+    one_pick_at_a_time: bool = True
+    splits_lines: bool = False
+    """A pick of less than its line's quantity leaves the rest open."""
+    most_overtaken: int = 300
+    """How many later picks may start before one that still waits is taken to be gone."""
+
+
+@dataclass(frozen=True, slots=True)
+class Expectations:
+    """The two things that the mirror must be told about pick times."""
+
+    work: Callable[[int, str | None, float | None], float]
+    """A pick's expected time in units of its station's mean, from its station, SKU and quantity."""
+    longest_pick: Callable[[int], float | None]
+    """The time past which a pick at a station cannot still be running, if that is known."""
