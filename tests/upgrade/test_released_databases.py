@@ -36,13 +36,18 @@ def tables(database):
     }
 
 
+def order_report(twin, zone, order):
+    """Or the refusal, so that the tests can say which orders are lost."""
+    return json.loads(twin.get(f"/api/v1/zones/{zone}/orders/{quote(order)}")[1])
+
+
 def answers(twin, recorded):
     """To the questions that the release was asked."""
     state = twin.state()
     return {
         "state": state,
         "orders": {
-            zone: [twin.api(f"zones/{zone}/orders/{quote(it['order'])}") for it in orders]
+            zone: [order_report(twin, zone, it["order"]) for it in orders]
             for zone, orders in recorded["orders"].items()
         },
         "racks": twin.api("zones/racks/racks"),
@@ -129,7 +134,7 @@ def test_orders_keep_the_forecast_that_they_were_given(upgrade):
         pairs = zip(orders, upgrade.opened["orders"][zone], strict=True)
         for old, new in pairs:
             if old["created"] < upgrade.record["checkpoint_time"]:
-                assert differences(old["first_forecast"], new["first_forecast"], old["order"]) == []
+                assert differences(old["first_forecast"], new.get("first_forecast"), old["order"]) == []
 
 
 def test_history_and_rejects_are_whole(upgrade):
