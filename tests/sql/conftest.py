@@ -1,6 +1,7 @@
 import pytest
 
 from tests.support.databases import db_url, postgres  # noqa: F401
+from tests.support.servers import Mosquitto
 from twin_adapters.sql.database import Database
 from twin_adapters.sql.migrate import migrate
 from twin_adapters.sql.writer import Writer
@@ -19,3 +20,9 @@ def writer(database):
     assert writer.claim()
     yield writer
     writer.close()
+
+
+@pytest.fixture
+def broker():
+    with Mosquitto() as server:
+        yield server

@@ -4,7 +4,7 @@ import random
 import pytest
 from alembic.autogenerate import compare_metadata
 from alembic.runtime.migration import MigrationContext
-from sqlalchemy import text
+from sqlalchemy import event, text
 
 from tests.support.servers import wait_until
 from twin.config.site import Site
@@ -12,7 +12,7 @@ from twin.schema.events import OrderCreated, event_json
 from twin.util.errors import InputError
 from twin_adapters.decoding.outcomes import Accepted
 from twin_adapters.read_model import Reject
-from twin_adapters.sql import schema
+from twin_adapters.sql import bulk, schema
 from twin_adapters.sql.checkpoints import Checkpoint, save_checkpoint
 from twin_adapters.sql.database import Database
 from twin_adapters.sql.export import stored_events
@@ -38,12 +38,13 @@ def refusal(packet, redelivered=False):
 def test_the_migrations_give_the_schema(database):
     migrate(database)
     with database.engine.connect() as connection:
-        assert compare_metadata(MigrationContext.configure(connection), schema.metadata) == []
+        context = MigrationContext.configure(connection, opts={"version_table": "twin_version"})
+        assert compare_metadata(context, schema.metadata) == []
 
 
 def test_a_newer_database_is_refused(database):
     with database.engine.begin() as connection:
-        connection.execute(text("UPDATE alembic_version SET version_num = '9999'"))
+        connection.execute(text("UPDATE twin_version SET version_num = '9999'"))
     with pytest.raises(InputError, match="needs a newer version"):
         migrate(database)
 
@@ -77,6 +78,16 @@ def test_any_batches_keep_the_first_of_each_id_in_order(writer, database):
     assert (sum(it.applied for it in tallies), sum(it.duplicate for it in tallies)) == (len(seen), offered - len(seen))
     exported = [json.loads(line)["id"] for line in stored_events(database, None, ["b"])]
     assert exported == [name for zone, name in seen if zone == "b"]
+
+
+def test_a_batch_too_large_for_one_statement_is_stored_whole_and_in_order(writer, database, monkeypatch):
+    monkeypatch.setattr(bulk, "_DOCUMENT_BYTES", 500)
+    sizes = []
+    event.listen(database.engine, "before_cursor_execute", lambda *call: sizes.append(len(str(call[3]))))
+    names = [str(number) for number in range(50)]
+    stored = Journal(writer).append(Batch(0, [accepted("a", name) for name in names * 2]))
+    assert [it.id for it in stored["a"].events] == names
+    assert 0 < max(sizes) < 1_000
 
 
 def test_a_commit_whose_answer_is_lost_counts_once(writer, database, monkeypatch):

@@ -173,13 +173,13 @@ class Postgres(Server):
             self.process.send_signal(signal.SIGQUIT)
             self.process.wait()
 
-    def new_database(self):
+    def new_database(self, encoding="UTF8"):
         """The SQLAlchemy URL of an empty database."""
         import psycopg
 
         name = f"t{uuid.uuid4().hex}"
         with psycopg.connect(host="127.0.0.1", port=self.port, user="twin", dbname="postgres", autocommit=True) as db:
-            db.execute(f"create database {name}")
+            db.execute(f"create database {name} encoding '{encoding}' template template0")
         return f"postgresql+psycopg://twin@127.0.0.1:{self.port}/{name}"
 
 

@@ -30,7 +30,7 @@ def export(
     from twin_adapters.sql.database import Database
     from twin_adapters.sql.export import stored_events
 
-    database = Database(db)
+    database = Database(db, only_reads=True)
     if database.file and str(out.resolve()).removesuffix("-wal") == str(database.file.resolve()):
         raise InputError(f"--out: {out} is the database, and would be overwritten")
     names, count = zone_names(zones), 0

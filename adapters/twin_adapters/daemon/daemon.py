@@ -12,6 +12,7 @@ from twin_adapters.daemon.ownership import Ownership
 from twin_adapters.daemon.scrape_priority import ScrapePriority
 from twin_adapters.daemon.workers import Workers
 from twin_adapters.sql.database import cause_of
+from twin_adapters.sql.encoding import check_encoding
 from twin_adapters.sql.migrate import migrate
 from twin_adapters.sql.writer import OwnershipLostError, Writer
 
@@ -55,6 +56,7 @@ class Daemon:
         while not self._stopping():
             try:
                 if not self._migrated:
+                    check_encoding(database, self.options.site, self.options.client_id)
                     migrate(database)
                     self._migrated = True
                     announce()

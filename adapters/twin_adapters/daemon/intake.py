@@ -15,7 +15,7 @@ from twin_adapters.decoding.decoder import Accepted, Decoder, Rejected
 from twin_adapters.mqtt.message import MqttMessage
 from twin_adapters.read_model import Reject
 from twin_adapters.sql.journal import Batch, Journal
-from twin_adapters.sql.rejects import Refusal
+from twin_adapters.sql.rejects import TOPIC_CHARACTERS, Refusal
 
 log = logging.getLogger(__name__)
 
@@ -25,7 +25,6 @@ _EVENTS_PER_COMMIT = 4_000
 _IDLE_SECONDS, _LINGER_SECONDS = 0.1, 0.01
 _ENOUGH_BYTES = 8_000
 """About 20 messages, which is all that a broker with its default window will send unacknowledged."""
-_TOPIC_CHARACTERS = 500
 
 
 class _Delivery(NamedTuple):
@@ -116,6 +115,7 @@ class Intake:
             outcomes = self._decoder.decode(message, received)
             before = len(accepted)
             accepted += [outcome for outcome in outcomes if type(outcome) is Accepted]
+            batch.topics.update(dict.fromkeys(map(id, accepted[before:]), message.topic))
             if message.retained:
                 batch.retained.update(map(id, accepted[before:]))
             if len(accepted) - before < len(outcomes):
@@ -125,7 +125,7 @@ class Intake:
 
 def _refusals(message: MqttMessage, rejected: list[Rejected], received: float) -> list[Refusal]:
     content = blake2b(message.topic.encode() + b"\0" + message.payload, digest_size=12).hexdigest()
-    topic = printable(message.topic[:_TOPIC_CHARACTERS])
+    topic = printable(message.topic[:TOPIC_CHARACTERS])
     if message.bytes_cut:
         size = len(message.payload) + message.bytes_cut
         rejected[0].reason = f"the message has {size:,} bytes; the limit is {limits.MESSAGE_BYTES:,}"

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import TypeVar
 
 from sqlalchemy import Connection
-from sqlalchemy.exc import SQLAlchemyError
+from sqlalchemy.exc import DataError, SQLAlchemyError
 
 from twin.config.site import Site
 from twin.config.zone import ZoneConfig
@@ -82,7 +82,14 @@ class DaemonReadModel:
     def order(self, zone: str, order: str) -> OrderReport | None:
         with (running := self._zone(zone)).lock:
             report = running.twin.order(order, running.analysis)
-        return report or self._read(lambda connection: find_order(connection, self.site.name, zone, order))
+
+        def stored(connection: Connection) -> OrderReport | None:
+            try:
+                return find_order(connection, self.site.name, zone, order)
+            except DataError:  # The database has no order with a name that it cannot hold.
+                return None
+
+        return report or self._read(stored)
 
     def history(self, zone: str) -> list[HistoryPoint]:
         return list(self._zone(zone).history)

@@ -12,6 +12,9 @@ from sqlalchemy import Column, Connection, Dialect, Select, Table, Text, cast, f
 
 from twin_adapters.sql.schema import Moment
 
+_DOCUMENT_BYTES = 16 * 1024 * 1024
+"""PostgreSQL refuses a jsonb value over 256 MB, which the rejects of one message could reach."""
+
 
 class BulkInsert:
     """Rows are sequences in the order of `columns`, with times as epoch seconds. NaN and infinity become null.
@@ -32,8 +35,10 @@ class BulkInsert:
         dialect = connection.dialect
         if dialect.name not in self._statements:
             self._statements[dialect.name] = self._statement(dialect)
-        document = to_json(rows, inf_nan_mode="null").decode()
-        return connection.exec_driver_sql(self._statements[dialect.name], (document,)).rowcount
+        document = to_json(rows, inf_nan_mode="null")
+        if len(document) > _DOCUMENT_BYTES and (half := len(rows) // 2):
+            return self(connection, rows[:half]) + self(connection, rows[half:])
+        return connection.exec_driver_sql(self._statements[dialect.name], (document.decode(),)).rowcount
 
     def _statement(self, dialect: Dialect) -> str:
         values = [_value(dialect, self._table.c[name], place) for place, name in enumerate(self._columns)]

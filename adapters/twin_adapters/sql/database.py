@@ -1,16 +1,18 @@
 """Where the database is, and how its connections are set up."""
 
+import os
+import re
 import sqlite3
-from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-from sqlalchemy import URL, Connection, create_engine, event, make_url
-from sqlalchemy.exc import ArgumentError, DBAPIError
+from sqlalchemy import Connection, create_engine, event
+from sqlalchemy.exc import DBAPIError
 
 from twin.util.errors import InputError
+from twin_adapters.sql.address import parse_address
 
-_EXPECTED = "expected sqlite:///FILE or postgresql://USER@HOST/DATABASE"
+_FAILED_ATTEMPT = re.compile(r"^- (host: .*)", re.MULTILINE)
 _SQLITE_SETTINGS = (
     "synchronous = FULL",
     "cache_size = -32000",
@@ -20,7 +22,6 @@ _SQLITE_SETTINGS = (
 # Without these a server that has vanished is waited for for a quarter of an hour.
 _POSTGRES_SETTINGS = {
     "application_name": "twin",
-    "client_encoding": "utf8",
     "connect_timeout": "3",
     "keepalives_idle": "3",
     "keepalives_interval": "1",
@@ -34,6 +35,8 @@ _LASTING_FAULTS = (
     "no pg_hba.conf entry",
     "permission denied",
     "invalid connection option",
+    "invalid target_session_attrs value",
+    "could not match",
     "certificate verify failed",
     "not a database",
     "unable to open",
@@ -46,17 +49,23 @@ _LASTING_FAULTS = (
 class Database:
     """Prints without its password or options, so it is safe to log."""
 
-    def __init__(self, address: str) -> None:
-        url = _parse(address)
+    def __init__(self, address: str, *, only_reads: bool = False) -> None:
+        parsed = parse_address(address)
+        url = parsed.url
         self.file = Path(url.database or "") if url.get_backend_name() == "sqlite" else None
-        self._shown = str(self.file or URL.create("postgresql", url.username, None, url.host, url.port, url.database))
+        self._shown = str(self.file or parsed)
         if self.file:
             self.engine = create_engine(url, hide_parameters=True, connect_args={"timeout": 1.0})
             event.listen(self.engine, "connect", _set_up_sqlite)
             event.listen(self.engine, "begin", _begin_sqlite)
         else:
-            url = url.set(query=_POSTGRES_SETTINGS | dict(url.query))
-            self.engine = create_engine(url, hide_parameters=True, pool_pre_ping=True)
+            defaults = dict(_POSTGRES_SETTINGS)
+            if parsed.has_several_hosts and not only_reads and "PGTARGETSESSIONATTRS" not in os.environ:
+                defaults["target_session_attrs"] = "read-write"  # Or a standby that is listed first would be kept.
+            # In any other client encoding the driver fails on text that the database could hold.
+            url = url.set(query=defaults | dict(url.query) | {"client_encoding": "utf8"})
+            arguments = parsed.driver_arguments
+            self.engine = create_engine(url, hide_parameters=True, pool_pre_ping=True, connect_args=arguments)
 
     def __str__(self) -> str:
         return self._shown
@@ -71,29 +80,9 @@ class Database:
 
 
 def cause_of(error: DBAPIError) -> str:
-    """The driver's first line, without the statement."""
-    return str(error.orig).strip().partition("\n")[0]
-
-
-def _parse(address: str) -> URL:
-    """Errors never quote the address, which may hold a password."""
-    if "://" not in address and (set(address) & set("@=") or address.startswith(("sqlite:", "postgres"))):
-        raise InputError(f"--db: {_EXPECTED}")
-    try:
-        url = make_url(address) if "://" in address else URL.create("sqlite", database=address)
-    except (ArgumentError, ValueError):
-        raise InputError(f"--db: {_EXPECTED}") from None
-    if url.get_backend_name() == "sqlite":
-        if url.database in (None, "", ":memory:") or url.host or url.username or url.query:
-            raise InputError("--db: SQLite needs a file and no options, as in sqlite:///twin.db")
-        return URL.create("sqlite", database=url.database)
-    if url.get_backend_name() not in ("postgresql", "postgres"):
-        raise InputError(f"--db: {_EXPECTED}")
-    if "@" in f"{url.host}{url.database}":
-        raise InputError("--db: write an @ in the password as %40")
-    if find_spec("psycopg") is None:
-        raise InputError("--db: PostgreSQL needs a driver; install warehouse-twin[postgres]")
-    return url.set(drivername="postgresql+psycopg")
+    """The driver's first line, without the statement. Where it tried several hosts, the first line for each."""
+    message = str(error.orig).strip()
+    return "; ".join(_FAILED_ATTEMPT.findall(message)) or message.partition("\n")[0]
 
 
 def _set_up_sqlite(connection: sqlite3.Connection, _record: Any) -> None:

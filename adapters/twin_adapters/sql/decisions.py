@@ -1,5 +1,6 @@
 """Decisions. The table is also their outbox: each is stored first, and marked once the broker has it."""
 
+import json
 import time
 from collections.abc import Sequence
 
@@ -7,6 +8,7 @@ from sqlalchemy import Connection, false, select, update
 
 from twin.schema.decisions import Decision
 from twin_adapters.sql.bulk import BulkInsert
+from twin_adapters.sql.encoding import narrow_encoding
 from twin_adapters.sql.schema import decisions, zones
 
 _RECALLED_PER_KIND = 50
@@ -20,6 +22,8 @@ def store_decisions(
     now = time.time()
     for it in changed:
         body = it.model_dump_json()
+        if narrow_encoding(connection):
+            body = json.dumps(json.loads(body), separators=(",", ":"))  # The same JSON, in ASCII.
         if not _insert(connection, [(site, zone, it.id, it.kind, it.status, it.time, now, False, body)]):
             same = (decisions.c.site == site) & (decisions.c.zone == zone) & (decisions.c.id == it.id)
             connection.execute(update(decisions).where(same).values(status=it.status, body=body))

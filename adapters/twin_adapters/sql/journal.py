@@ -1,23 +1,30 @@
 """The journal: every distinct event and every reject, with the counts of both."""
 
-from collections.abc import Iterator
+import logging
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 from sqlalchemy import Connection, bindparam, func, or_, select
+from sqlalchemy.exc import DataError
 
+from twin.schema.event_fields import printable
 from twin.schema.events import Event
-from twin_adapters.decoding.outcomes import Accepted
+from twin_adapters.board import Reject
+from twin_adapters.decoding.outcomes import Accepted, excerpt, stable_id
 from twin_adapters.sql.bulk import BulkInsert, fetch
-from twin_adapters.sql.rejects import Refusal, store_rejects
+from twin_adapters.sql.rejects import TOPIC_CHARACTERS, Refusal, store_rejects
 from twin_adapters.sql.schema import events, zones
+from twin_adapters.sql.unstorable import in_ascii, refused_items
 from twin_adapters.sql.writer import OwnershipLostError, Writer
+
+log = logging.getLogger(__name__)
 
 PAGE_EVENTS = 2_000
 
 _insert_events = BulkInsert(events, key="zone_id id")
 _COUNTS = "batch position applied duplicate rejected unzoned_rejects"
-_update_zones = BulkInsert(zones, f"site name {_COUNTS} last_event", key="site name", replace=True)
+_update_zones = BulkInsert(zones, f"id site name {_COUNTS} last_event", key="id", replace=True)
 _LAST_BATCH = select(func.max(zones.c.batch)).where(zones.c.owner == bindparam("owner"))
 
 
@@ -43,6 +50,8 @@ class Batch:
     retained: set[int] = field(default_factory=set)
     """The `id()` of those that the broker replays on every subscription, which are no sign of a duplicate."""
     refusals: list[Refusal] = field(default_factory=list)
+    topics: dict[int, str] = field(default_factory=dict)
+    """By `id()`, where the accepted ones came from, in case the database refuses one."""
 
     def __len__(self) -> int:
         return len(self.accepted) + len(self.refusals)
@@ -51,6 +60,7 @@ class Batch:
         self.accepted += other.accepted
         self.retained |= other.retained
         self.refusals += other.refusals
+        self.topics |= other.topics
 
 
 class Stored(NamedTuple):
@@ -70,7 +80,26 @@ class Journal:
         self.tallies = {row[0]: Tally(*row[1:]) for row in rows}
 
     def append(self, batch: Batch) -> dict[str, Stored]:
-        """Returns once the batch is committed, exactly once."""
+        """Returns once the batch is committed, exactly once. An event that the database refuses becomes a reject."""
+        try:
+            return self._commit(batch)
+        except DataError:
+            return self._commit(self._storable(batch))
+
+    def _storable(self, batch: Batch) -> Batch:
+        def store_events(connection: Connection, offered: Sequence[Accepted]) -> None:
+            _insert_events(connection, [(0, place, it.event.id, 0, it.text) for place, it in enumerate(offered)])
+
+        refused = list(refused_items(self._writer, batch.accepted, store_events))
+        left_out = {id(accepted) for accepted, _ in refused}
+        refusals = batch.refusals + [_refusal(batch, accepted, cause) for accepted, cause in refused]
+        return replace(
+            batch,
+            accepted=[it for it in batch.accepted if id(it) not in left_out],
+            refusals=[it._replace(reject=in_ascii(it.reject)) for it in refusals],
+        )
+
+    def _commit(self, batch: Batch) -> dict[str, Stored]:
         last = max(tally.batch for tally in self.tallies.values())
         changed: dict[str, Tally] = {}
         stored: dict[str, Stored] = {}
@@ -160,7 +189,16 @@ class Journal:
         return changed[zone]
 
     def _row(self, zone: str, tally: Tally) -> list[object]:
-        return [self._writer.site, zone, *(getattr(tally, name) for name in _COUNTS.split()), tally.last_event]
+        counts = [getattr(tally, name) for name in _COUNTS.split()]
+        return [tally.zone_id, self._writer.site, zone, *counts, tally.last_event]
+
+
+def _refusal(batch: Batch, accepted: Accepted, cause: str) -> Refusal:
+    """It counts as redelivered, so that the same event is rejected only once."""
+    topic = printable(batch.topics.get(id(accepted), "")[:TOPIC_CHARACTERS])
+    log.warning("Rejected a message on %s: %s", topic, cause, extra={"zone": accepted.zone})
+    reject = Reject(batch.received_ms / 1000, accepted.zone, topic, cause, excerpt(accepted.text.encode()))
+    return Refusal(reject, stable_id(accepted.text), packet=0, redelivered=True, retained=False)
 
 
 def read_page(connection: Connection, zone_id: int, after: int, last: int) -> list[list[Any]]:

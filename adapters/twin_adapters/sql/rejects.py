@@ -9,6 +9,8 @@ from twin_adapters.read_model import Reject
 from twin_adapters.sql.bulk import BulkInsert, fetch
 from twin_adapters.sql.schema import rejects
 
+TOPIC_CHARACTERS = 500
+
 _insert = BulkInsert(rejects, "site zone received topic reason payload fingerprint packet")
 
 

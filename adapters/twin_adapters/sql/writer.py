@@ -10,10 +10,10 @@ from typing import TypeVar
 from sqlalchemy import Connection, func, select, update
 from sqlalchemy.exc import DataError, DBAPIError, IntegrityError
 
-from twin_adapters.sql.bulk import BulkInsert
 from twin_adapters.sql.database import Database, cause_of
 from twin_adapters.sql.locks import lock_zones, start_lease
 from twin_adapters.sql.schema import zones
+from twin_adapters.sql.zone_ids import add_zones
 
 log = logging.getLogger(__name__)
 
@@ -21,7 +21,6 @@ Result = TypeVar("Result")
 
 _RETRY_SECONDS = 0.5
 _STALL_SECONDS = 5.0
-_add_zones = BulkInsert(zones, "site name", key="site name")
 
 
 class OwnershipLostError(Exception):
@@ -62,7 +61,7 @@ class Writer:
             with connection.begin():
                 if not lock_zones(connection, self.site, self.names):
                     return False
-                _add_zones(connection, [(self.site, name) for name in self.names])
+                add_zones(connection, self.site, self.names)
                 connection.execute(update(zones).where(self.its_zones).values(owner=self.token))
         except DBAPIError:
             self._hang_up()
