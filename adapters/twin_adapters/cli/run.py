@@ -27,7 +27,9 @@ def _keep(name: str, what: str) -> Any:
 
 def run(
     site_path: SitePath,
-    broker: Annotated[str, option("broker", "mqtt:// or mqtts://.", metavar="URL")] = "mqtt://127.0.0.1:1883",
+    broker: Annotated[
+        str, option("broker", "mqtt://, mqtts://, ws:// or wss://.", metavar="URL")
+    ] = "mqtt://127.0.0.1:1883",
     db: Db = DEFAULT_DB,
     listen: Listen = DEFAULT_LISTEN,
     zones: Annotated[str | None, option("zones", "Run only these zones.", metavar="A,B")] = None,

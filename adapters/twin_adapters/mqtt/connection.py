@@ -13,6 +13,7 @@ from paho.mqtt.enums import MQTTErrorCode, MQTTProtocolVersion
 
 from twin_adapters.mqtt.frames import Frames, MalformedError
 from twin_adapters.mqtt.message import MqttMessage
+from twin_adapters.mqtt.websocket import WebSocketTunnel
 
 _PINGREQ, _DISCONNECT = b"\xc0\x00", b"\xe0\x00"
 _READ_BYTES = 128 * 1024
@@ -31,6 +32,8 @@ class Connection(Client):
         super().__init__(*arguments, **options)
         self.patience = 20.0
         """How long either side may stay silent."""
+        self.tunnel: WebSocketTunnel | None = None
+        """Set it before the first exchange to speak over a WebSocket."""
         self._frames = Frames(self.protocol == MQTTProtocolVersion.MQTTv5)
         self._queued: deque[bytes] = deque()
         self._unsent = b""
@@ -64,7 +67,7 @@ class Connection(Client):
         self.send(_DISCONNECT)
         with suppress(OSError):
             self.wire.settimeout(_PARTING_SECONDS)
-            self.wire.sendall(self._unsent + b"".join(self._queued))
+            self.wire.sendall(self._unsent + self._take_queued())
             while time.monotonic() < deadline and self.wire.recv(_READ_BYTES):
                 pass
 
@@ -80,7 +83,7 @@ class Connection(Client):
         if not data:
             raise ConnectionError("the broker closed the connection")
         self._heard = time.monotonic()
-        messages = self._frames.feed(data)
+        messages = self._frames.feed(self.tunnel.unwrap(data) if self.tunnel else data)
         while self._frames.control and self.socket():
             if self.loop_read() == MQTTErrorCode.MQTT_ERR_PROTOCOL:
                 raise MalformedError("the broker sent a packet that is not valid here")
@@ -102,10 +105,14 @@ class Connection(Client):
     def _flush(self) -> None:
         # TLS wants the same bytes again after a write that could not finish.
         if not self._unsent:
-            self._unsent = b"".join([self._queued.popleft() for _ in range(len(self._queued))])
+            self._unsent = self._take_queued()
         if self._unsent:
             with suppress(BlockingIOError, ssl.SSLWantReadError, ssl.SSLWantWriteError):
                 self._unsent = self._unsent[self.wire.send(self._unsent) :]
+
+    def _take_queued(self) -> bytes:
+        packets = b"".join([self._queued.popleft() for _ in range(len(self._queued))])
+        return self.tunnel.wrap(packets) if self.tunnel else packets
 
     def _sock_recv(self, bufsize: int) -> bytes:
         control = self._frames.control

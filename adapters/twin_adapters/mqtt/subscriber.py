@@ -24,6 +24,7 @@ from twin_adapters.mqtt.frames import MalformedError, acknowledgements
 from twin_adapters.mqtt.message import MqttMessage
 from twin_adapters.mqtt.publishing import Publication, Publications
 from twin_adapters.mqtt.tls import distrust
+from twin_adapters.mqtt.websocket import UpgradeRefusedError
 
 log = logging.getLogger(__name__)
 
@@ -123,7 +124,7 @@ class Subscriber:
 
     def _connect_once(self) -> None:
         try:
-            connection = self._broker.resume(Connection, self.session.client_id, _WINDOW)
+            connection = self._broker.resume(self.session.client_id, _WINDOW)
             try:
                 self._serve(connection)
             finally:
@@ -135,7 +136,7 @@ class Subscriber:
             self._report(f"protocol error: {error}")
         except ssl.SSLCertVerificationError as error:
             self._refused(distrust(error))
-        except RefusedError as error:
+        except (RefusedError, UpgradeRefusedError) as error:
             self._refused(str(error))
         except OSError as error:
             self._report(_cause_of(error))
