@@ -1,8 +1,9 @@
 """The kinds of value that a site file is made of."""
 
+from collections import Counter
 from collections.abc import Sequence
 from functools import cache
-from typing import Annotated, Any, Self, get_args
+from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import (
     AfterValidator,
@@ -33,8 +34,10 @@ PositiveRate = Annotated[float, Field(gt=0, le=1e6, strict=True)]
 Seconds = Annotated[float, Field(ge=0, le=1e9, strict=True)]
 Share = Annotated[float, Field(ge=0, le=1, strict=True)]
 Servers = Annotated[int, Field(ge=1, le=limits.ROBOTS, strict=True)]
+OrdersPerTrip = Annotated[int, Field(ge=1, le=10_000, strict=True)]
+ServiceOrder = Literal["first-come", "priority", "due"]
 
-_SHARE_ROUNDING = 0.011
+SHARE_ROUNDING = 0.011
 
 
 class Section(BaseModel):
@@ -85,13 +88,25 @@ class Basket(Section):
 
 def check_shares(shares: Sequence[float]) -> None:
     """Shares may miss 1 by what rounding explains, so whatever uses them divides by their sum."""
-    if abs(sum(shares) - 1) > _SHARE_ROUNDING:
+    if abs(sum(shares) - 1) > SHARE_ROUNDING:
         raise ValueError(f"shares add up to {sum(shares):g}, not 1")
 
 
 def _summing_to_one(shares: tuple[float, ...]) -> tuple[float, ...]:
     check_shares(shares)
     return shares
+
+
+def as_list(value: object) -> object:
+    """Lets a list of one be written as its only value."""
+    return value if isinstance(value, list | tuple) else [value]
+
+
+def _distinct(names: tuple[str, ...]) -> tuple[str, ...]:
+    for name, count in Counter(names).most_common(1):
+        if count > 1:
+            raise ValueError(f"{name!r} is listed {count} times")
+    return names
 
 
 def _constant_if_number(value: object) -> object:
@@ -107,6 +122,7 @@ def _one_per_station(value: object, validate: ValidatorFunctionWrapHandler, info
     return validate(value)
 
 
+DistinctLabels = Annotated[tuple[Label, ...], AfterValidator(_distinct)]
 Shares = Annotated[tuple[Share, ...], AfterValidator(_summing_to_one)]
 Time = Annotated[Duration, BeforeValidator(_constant_if_number, json_schema_input_type=Seconds | Duration)]
 

@@ -1,32 +1,76 @@
 """What every zone's section of the site file has in common."""
 
-from collections import Counter
-from typing import Any, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, model_validator
 
-from twin.config.figures import Basket, Label, Rate, Section, StationTimes, check_shares
+from twin.config.demand import Cutoffs, DemandProfile, OrderMix
+from twin.config.figures import (
+    SHARE_ROUNDING,
+    Basket,
+    DistinctLabels,
+    Label,
+    Rate,
+    Section,
+    Servers,
+    Share,
+    StationTimes,
+    Time,
+    as_list,
+    check_shares,
+)
+from twin.config.shifts import Shift, check_headcounts, spread_servers
 from twin.config.trouble import Span, Trouble, check_stations
 from twin.util import limits
+
+NextZones = Annotated[DistinctLabels, BeforeValidator(as_list, json_schema_input_type=Label | list[Label])]
 
 
 class ZoneConfig(Section):
     """A zone's structure and figures. The figures are planned ones in a site file, and estimates in a live zone."""
 
     kind: str
-    stations: tuple[Label, ...] = Field(min_length=1, max_length=limits.STATIONS_PER_ZONE)
+    stations: DistinctLabels = Field(min_length=1, max_length=limits.STATIONS_PER_ZONE)
     pick_time: StationTimes | None = None
     due_seconds: Span | None = None
     """How long after its creation an emulated order is due."""
     trouble: tuple[Trouble, ...] = ()
+    shifts: tuple[Shift, ...] | None = None
+    """None leaves them to be learned, and an empty list declares work round the clock."""
+    completes: Literal["event", "last-pick"] = "event"
+    next: NextZones = ()
+    next_shares: tuple[Share, ...] | None = None
+    """The planned share of the orders for each zone of `next`. Beyond a sum of 1, orders go to several."""
+    transfer_time: Time | None = None
+    """The planned time that an order takes to get here from the zone before."""
+    cutoffs: Cutoffs = ()
+    demand_profile: DemandProfile | None = None
+    order_mix: OrderMix | None = None
 
-    @field_validator("stations")
+    @field_validator("shifts", mode="before")
     @classmethod
-    def _distinct(cls, stations: tuple[str, ...]) -> tuple[str, ...]:
-        name, count = Counter(stations).most_common(1)[0]
-        if count > 1:
-            raise ValueError(f"{name!r} is listed {count} times")
-        return stations
+    def _servers_at_each_station(cls, shifts: object, info: ValidationInfo) -> object:
+        return spread_servers(shifts, len(info.data.get("stations", ())))
+
+    @model_validator(mode="after")
+    def _shifts_fit_the_kind(self) -> Self:
+        check_headcounts(self.shifts or (), self.kind, len(self.stations))
+        return self
+
+    @model_validator(mode="after")
+    def _one_rule_for_dues(self) -> Self:
+        if self.cutoffs and self.due_seconds is not None:
+            raise ValueError("cutoffs: give either these or `due_seconds`, not both")
+        return self
+
+    @model_validator(mode="after")
+    def _every_order_goes_on(self) -> Self:
+        shares = self.next_shares
+        if shares is not None and len(shares) != len(self.next):
+            raise ValueError(f"next_shares: has {len(shares)} values for {len(self.next)} zones in `next`")
+        if shares and sum(shares) < 1 - SHARE_ROUNDING:
+            raise ValueError(f"next_shares: add up to {sum(shares):g}, which is less than 1")
+        return self
 
     @model_validator(mode="after")
     def _trouble_names_stations(self) -> Self:
@@ -67,6 +111,7 @@ class RouteConfig(ZoneConfig):
     switch_time: StationTimes | None = None
     order_rate: Rate | None = None
     baskets: tuple[Basket, ...] | None = None
+    robots: Servers | None = None
 
     @model_validator(mode="after")
     def _products_have_places(self) -> Self:

@@ -50,6 +50,16 @@ class OrderCreated(BaseEvent):
     due: Instant | None = None
 
 
+class OrderUpdated(BaseEvent):
+    """A change to an open order. `lines` is the whole new list; picks that are done stay done."""
+
+    type: Literal["order.updated"] = "order.updated"
+    order: Name
+    lines: list[Line] | None = Field(None, max_length=limits.LINES_PER_ORDER)
+    priority: Priority | None = None
+    due: Instant | None = None
+
+
 class OrderAssigned(BaseEvent):
     type: Literal["order.assigned"] = "order.assigned"
     order: Name
@@ -139,6 +149,7 @@ class ZoneConfigured(BaseEvent):
 
 Event = (
     OrderCreated
+    | OrderUpdated
     | OrderAssigned
     | OrderCancelled
     | OrderCompleted

@@ -17,8 +17,8 @@ from twin.zones import kinds
 LOAD = "load"
 """The order rate as a share of the most that the zone can put through."""
 
-_NOT_ONE_NUMBER = ("order_sizes", "routing", "positions")
-_NOT_IN_THE_MODELS = ("due_seconds", "imbalance_cost", "distance_cost", "backlog")
+_NOT_ONE_NUMBER = ("order_sizes", "routing", "positions", "next_shares")
+_NOT_IN_THE_MODELS = ("due_seconds", "imbalance_cost", "distance_cost", "backlog", "transfer_time")
 _OVERLOAD = 1_000.0
 
 
@@ -45,7 +45,7 @@ def figures_of(config: ZoneConfig) -> dict[str, type]:
     figures: dict[str, type] = {LOAD: float, "order_rate": float, "demand_factor": float}
     for name, field in type(config).model_fields.items():
         types, value = set(_leaf_types(field.annotation)), getattr(config, name)
-        if Duration in types:
+        if Duration in types and name not in _NOT_IN_THE_MODELS:
             figures |= {name: float, f"{name}.scv": float}
             if f"{name}_factor" in WhatIf.model_fields:
                 figures[f"{name}_factor"] = float

@@ -119,7 +119,7 @@ class Mapper:
         for field, scale in self._scales:
             if type(fields.get(field)) in (int, float):
                 fields[field] *= scale
-        if name == "order.created" and ("sku" in fields or "qty" in fields):
+        if name in ("order.created", "order.updated") and ("sku" in fields or "qty" in fields):
             line = {key: fields.pop(key) for key in ("sku", "qty") if key in fields}
             if "sku" in line:
                 fields.setdefault("lines", [line])

@@ -7,7 +7,7 @@ from pydantic import ValidationError
 from pydantic_core import to_json
 
 from twin.config.site import Site
-from twin.schema.events import EVENT_TYPES, Event, OrderCreated, ZoneConfigured, event_json
+from twin.schema.events import EVENT_TYPES, Event, OrderCreated, OrderUpdated, ZoneConfigured, event_json
 from twin.util.instants import InstantReader, format_instant
 from twin.util.wording import cause, key_path, shown, suggestion
 from twin_adapters.decoding.outcomes import Accepted, Rejected, reject
@@ -61,7 +61,7 @@ def _log_line(event: Event, fields: dict[str, Any], time_is_native: bool) -> str
 
 
 def unknown_inner_station(event: Event, stations: Container[str | None]) -> str | None:
-    if type(event) is OrderCreated:
+    if type(event) is OrderCreated or type(event) is OrderUpdated:
         for line in event.lines or ():
             if line.station is not None and line.station not in stations:
                 return line.station

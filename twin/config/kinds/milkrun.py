@@ -5,7 +5,7 @@ from typing import Any, Literal, Self
 from pydantic import ConfigDict, Field, model_validator
 
 from twin.config.aisles import Aisles
-from twin.config.figures import Section
+from twin.config.figures import OrdersPerTrip, Section
 from twin.config.zone import RouteConfig
 
 
@@ -32,6 +32,7 @@ class MilkrunConfig(RouteConfig):
     discipline: Literal["gated", "exhaustive", "globally-gated"] = "exhaustive"
     # A dump holds the route that the aisles made, and could not be read back with both.
     aisles: Aisles | None = Field(None, exclude=True)
+    orders_per_trip: OrdersPerTrip | None = None
 
     @model_validator(mode="before")
     @classmethod

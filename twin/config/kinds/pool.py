@@ -1,17 +1,33 @@
 """A pool in the site file."""
 
-from typing import Literal
+from typing import Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
-from twin.config.figures import StationRates, StationServers
+from twin.config.figures import OrdersPerTrip, Rate, ServiceOrder, Shares, StationRates, StationServers, Time
 from twin.config.zone import ZoneConfig
 
 
 class PoolConfig(ZoneConfig):
-    """`interchangeable` lets waiting orders be moved; until one is, it stays in its own station's queue."""
+    """Stations that are each a queue with servers of its own.
+
+    `interchangeable` lets waiting orders be moved; until one is, it stays in its own station's queue.
+    Demand is `arrival_rate` for orders of one pick, or `order_rate` with `order_sizes`, which the
+    stations share evenly. `trip_time` passes before a trip's first pick.
+    """
 
     kind: Literal["pool"] = "pool"
     servers: StationServers = Field(default=1, validate_default=True)
     interchangeable: bool = False
     arrival_rate: StationRates | None = None
+    serve: ServiceOrder | None = None
+    orders_per_trip: OrdersPerTrip | None = None
+    order_rate: Rate | None = None
+    order_sizes: Shares | None = None
+    trip_time: Time | None = None
+
+    @model_validator(mode="after")
+    def _one_form_of_demand(self) -> Self:
+        if self.arrival_rate is not None and (self.order_rate is not None or self.order_sizes is not None):
+            raise ValueError("arrival_rate: give either this or `order_rate` with `order_sizes`, not both")
+        return self

@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from twin.config.figures import PositiveRate, Rate, Servers, Shares, StationTimes
+from twin.config.figures import PositiveRate, Rate, Servers, ServiceOrder, Shares, StationTimes
 from twin.config.zone import ZoneConfig
 from twin.util import limits
 
@@ -42,6 +42,7 @@ class RackFloorConfig(ZoneConfig):
     rack_time: StationTimes | None = None
     picks_per_rack: float | None = Field(None, gt=0, le=1e6, strict=True)
     mean_batch: float | None = Field(None, ge=1, le=1e6, strict=True)
+    serve: ServiceOrder | None = None
 
     @model_validator(mode="after")
     def _positions_cover_stations(self) -> Self:

@@ -4,7 +4,7 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from twin.config.figures import Rate, Shares, StationPositiveRates, StationTimes
+from twin.config.figures import Rate, ServiceOrder, Shares, StationPositiveRates, StationTimes
 from twin.config.zone import ZoneConfig
 
 
@@ -22,6 +22,7 @@ class WorkstationConfig(ZoneConfig):
     tote_rate: StationPositiveRates | None = None
     order_sizes: Shares | None = None
     routing: Shares | None = None
+    serve: ServiceOrder | None = None
 
     @model_validator(mode="after")
     def _routing_covers_stations(self) -> Self:
