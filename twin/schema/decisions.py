@@ -82,7 +82,45 @@ class Allocate(BaseModel):
     short: list[str] = []
 
 
-Action = MoveSkus | ChangeDiscipline | LimitPriority | RouteOrders | TuneLine | MoveOrders | MoveServers | Allocate
+class MoveStaff(BaseModel):
+    """`count` people of a team go to work in another zone, and set off back at `until`."""
+
+    kind: Literal["move-staff"] = "move-staff"
+    from_zone: str
+    to_zone: str
+    count: int
+    until: Instant
+
+
+class ExtendShift(BaseModel):
+    """`servers` people stay on after their shift, up to `until`."""
+
+    kind: Literal["extend-shift"] = "extend-shift"
+    zone: str
+    servers: int
+    until: Instant
+
+
+class Expedite(BaseModel):
+    """These orders go ahead of all others, in every zone that they have yet to pass."""
+
+    kind: Literal["expedite"] = "expedite"
+    orders: list[str]
+
+
+Action = (
+    MoveSkus
+    | ChangeDiscipline
+    | LimitPriority
+    | RouteOrders
+    | TuneLine
+    | MoveOrders
+    | MoveServers
+    | Allocate
+    | MoveStaff
+    | ExtendShift
+    | Expedite
+)
 KINDS: tuple[str, ...] = tuple(action.model_fields["kind"].default for action in get_args(Action))
 Status = Literal["open", "followed", "superseded", "expired"]
 
