@@ -52,6 +52,8 @@ def progress(action: Action, snapshot: Snapshot[Any]) -> ActionProgress:
             return _of_routing(action, snapshot)
         case decisions.Allocate():
             return _of_batches(action, snapshot)
+        case decisions.MoveStaff() | decisions.ExtendShift() | decisions.Expedite():
+            return ActionProgress(done=False, pending=True)
         case _:
             assert_never(action)
 

@@ -10,8 +10,8 @@ from sqlalchemy.exc import DataError
 
 from twin.schema.event_fields import printable
 from twin.schema.events import Event
-from twin_adapters.board import Reject
 from twin_adapters.decoding.outcomes import Accepted, excerpt, stable_id
+from twin_adapters.read_model import Reject
 from twin_adapters.sql.bulk import BulkInsert, fetch
 from twin_adapters.sql.rejects import TOPIC_CHARACTERS, Refusal, store_rejects
 from twin_adapters.sql.schema import events, zones

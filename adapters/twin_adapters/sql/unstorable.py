@@ -9,7 +9,7 @@ from typing import TypeVar
 from sqlalchemy import Connection
 from sqlalchemy.exc import DataError
 
-from twin_adapters.board import Reject
+from twin_adapters.read_model import Reject
 from twin_adapters.sql.database import cause_of
 from twin_adapters.sql.encoding import REMEDY, narrow_encoding
 from twin_adapters.sql.writer import Writer
