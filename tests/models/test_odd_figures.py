@@ -93,6 +93,16 @@ def test_a_formula_answers_any_valid_figures(kind, discipline, data):
     assert_sound(data.draw(zones(kind, discipline)))
 
 
+@pytest.mark.parametrize(("kind", "discipline"), [*ROUTES, ("sorter", "limited")])
+@settings(max_examples=20)
+@given(data=st.data())
+def test_a_fleet_answers_any_valid_figures(kind, discipline, data):
+    fleet = {"robots": data.draw(st.sampled_from([2, 3, 2_000]))}
+    if kind == "milkrun":
+        fleet["orders_per_trip"] = data.draw(st.sampled_from([None, 1, 8, 10_000]))
+    assert_sound(data.draw(zones(kind, discipline)).changed(**fleet))
+
+
 @pytest.mark.parametrize(
     ("kind", "discipline"), [("sorter", "limited"), ("priority-sorter", None), ("workstation", None)]
 )

@@ -5,8 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from twin.config.shifts import MINUTES_PER_DAY, WEEKDAYS, minute_of_day
 from twin.config.zone import RouteConfig
 from twin.queueing import polling
+from twin.queueing.fleet import solve_fleet
+from twin.queueing.fleet_run import Fleet
 from twin.queueing.route import EXHAUSTIVE, GATED, GLOBALLY_GATED, CyclicRoute, Orders, new_workspace
 from twin.queueing.steady import at_stations, finite, moments, ratio, significant
 from twin.schema.steady_state import SteadyState
@@ -26,9 +29,32 @@ class RouteDemand(NamedTuple):
     station_of: Ints
     skus: tuple[str, ...]
 
+    @property
+    def by_station(self) -> Orders:
+        """The orders, with each item replaced by its station."""
+        return self.orders._replace(items=self.station_of[self.orders.items])
+
 
 def route_of(config: RouteConfig, discipline: str, *, to_depot: bool) -> CyclicRoute:
     return CyclicRoute(DISCIPLINES[discipline], to_depot, *moments(config.pick_time), *moments(config.switch_time))
+
+
+def fleet_of(config: RouteConfig) -> Fleet:
+    return Fleet(config.robots or _most_on_shift(config), getattr(config, "orders_per_trip", None) or 0)
+
+
+def _most_on_shift(config: RouteConfig) -> int:
+    """The robots at the best staffed time of the week. Shifts that overlap add up."""
+    if not any(shift.robots for shift in config.shifts or ()):
+        return 1
+    on_shift = np.zeros(len(WEEKDAYS) * MINUTES_PER_DAY, np.int64)
+    for shift in config.shifts or ():
+        start = minute_of_day(shift.start)
+        minutes = start + np.arange((minute_of_day(shift.end) - start) % MINUTES_PER_DAY or MINUTES_PER_DAY)
+        for day in shift.days:
+            worked = (WEEKDAYS.index(day) * MINUTES_PER_DAY + minutes) % len(on_shift)
+            on_shift[worked] += 1 if shift.robots is None else shift.robots
+    return int(on_shift.max())
 
 
 def basket_demand(config: RouteConfig) -> RouteDemand:
@@ -55,7 +81,10 @@ def single_pick_demand(arrival_rate: Sequence[float] | Floats) -> RouteDemand:
     return RouteDemand(orders, stations, ())
 
 
-def solve_route(stations: tuple[str, ...], route: CyclicRoute, demand: RouteDemand) -> SteadyState:
+def solve_route(stations: tuple[str, ...], route: CyclicRoute, demand: RouteDemand, fleet: Fleet) -> SteadyState:
+    """Exact for one robot with no cart, and otherwise simulated."""
+    if fleet != Fleet():
+        return solve_fleet(stations, route, fleet, demand.by_station)
     space = new_workspace(len(stations), demand.orders)
     order_seconds = polling.evaluate(route, demand.orders, demand.station_of, space, polling.EXACT, True)
     load, picks = float(space.load.sum()), float(space.arrival_rate.sum())

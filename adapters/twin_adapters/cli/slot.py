@@ -129,6 +129,8 @@ def _seconds(seconds: float | None) -> str:
 
 def _verdict(slotting: "Slotting") -> str:
     before, after = slotting.given_order_seconds, slotting.order_seconds
+    if after is None and slotting.utilization < 1:
+        return "even with the best slots found, more orders come than the carts can take."
     if after is None:
         return f"even with the best slots found, picking would take {slotting.utilization:.0%} of the picker's time."
     if before is None:

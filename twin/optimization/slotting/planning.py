@@ -1,5 +1,6 @@
 """The best slots for a milkrun, under its own discipline and under the others."""
 
+import math
 from dataclasses import dataclass
 from typing import Literal
 
@@ -17,7 +18,8 @@ from twin.optimization.slotting.problem import (
 )
 from twin.optimization.slotting.pruning import pruned
 from twin.optimization.slotting.search import search
-from twin.queueing.route_steady import DISCIPLINES
+from twin.queueing.fleet_run import Fleet
+from twin.queueing.route_steady import DISCIPLINES, RouteDemand, basket_demand, fleet_of, solve_route
 from twin.queueing.steady import missing_keys
 from twin.schema.decisions import SkuMove
 from twin.util.compiled import Ints
@@ -28,6 +30,7 @@ SlottingMethod = Literal["annealing", "genetic"]
 _SEARCHES = {"annealing": search, "genetic": evolve}
 _OWN_SHARE = 0.75
 _SHORTEST_SEARCH_SECONDS = 0.008
+_SIMULATION_NOISE = 0.005
 _TINY_ROUTE = {"stations": ["a", "b"], "slots": {"x": "a", "y": "b"}, "pick_time": 1, "switch_time": 1}
 _TINY_DEMAND = {"order_rate": 0.1, "baskets": [{"share": 1, "skus": ["x"]}]}
 
@@ -103,7 +106,24 @@ def _least_seconds(problem: SlotProblem, clock: Clock) -> float:
 
 
 def _priced(config: MilkrunConfig, problem: SlotProblem, slotting: Ints) -> Slotting:
+    if fleet_of(config) != Fleet():
+        return _simulated(config, problem, slotting)
     costs = [exact_cost(problem, each) for each in (problem.given, slotting)]
     before, after = (cost if cost < OVERLOADED else None for cost in costs)
     load = float(problem.space.load.sum())
     return Slotting(slots_of(config, slotting), moves_of(config, problem.given, slotting), after, before, load)
+
+
+def _simulated(config: MilkrunConfig, problem: SlotProblem, slotting: Ints) -> Slotting:
+    """With several pickers or carts, the search priced a simpler zone. Its slots stand if they gain on the real one."""
+    orders, _, skus = basket_demand(config)
+    before, after = (
+        solve_route(config.stations, problem.route, RouteDemand(orders, each, skus), fleet_of(config))
+        for each in (problem.given, slotting)
+    )
+    if before.order_seconds and (after.order_seconds or math.inf) > before.order_seconds * (1 - _SIMULATION_NOISE):
+        slotting, after = problem.given, before
+    moves = moves_of(config, problem.given, slotting)
+    return Slotting(
+        slots_of(config, slotting), moves, after.order_seconds, before.order_seconds, after.utilization or 0
+    )

@@ -7,7 +7,7 @@ import numpy as np
 from twin.config.zone import RouteConfig
 from twin.queueing import polling
 from twin.queueing.route import CyclicRoute, Orders, Workspace, new_workspace
-from twin.queueing.route_steady import basket_demand, route_of
+from twin.queueing.route_steady import basket_demand, fleet_of, route_of
 from twin.schema.decisions import SkuMove
 from twin.util.compiled import Floats, Ints, kernel
 
@@ -43,7 +43,9 @@ class SlotProblem(NamedTuple):
 
 
 def problem_of(config: RouteConfig, discipline: str, max_moves: int | None = None) -> SlotProblem:
+    """Of several pickers, the problem is that of one who has an equal share of the orders. Carts are left out."""
     orders, given, skus = basket_demand(config)
+    orders = orders._replace(rate=orders.rate / fleet_of(config).robots)
     pick_rate, ordered = _demand(orders, len(given), len(skus))
     vacant = np.setdiff1d(given[len(skus) :], given[: len(skus)]) + len(skus)
     movable = np.concatenate([np.arange(len(skus)), vacant[pick_rate[vacant] == 0]])

@@ -1,12 +1,13 @@
-"""A sorter's steady state: a cyclic polling system, solved exactly or, under limited service, simulated."""
+"""A sorter's steady state: a cyclic polling system, simulated if service is limited or robots are several."""
 
 import numpy as np
 
 from twin.config.kinds.sorter import SorterConfig
 from twin.queueing import limited
+from twin.queueing.fleet_run import Fleet
 from twin.queueing.limited_run import LimitedRoute
 from twin.queueing.route import Orders
-from twin.queueing.route_steady import RouteDemand, basket_demand, route_of, single_pick_demand, solve_route
+from twin.queueing.route_steady import RouteDemand, basket_demand, fleet_of, route_of, single_pick_demand, solve_route
 from twin.queueing.steady import at_stations, mean_over, missing_keys, moments, ratio
 from twin.schema.steady_state import SteadyState
 from twin.util.compiled import Floats
@@ -18,27 +19,31 @@ def solve(config: SorterConfig) -> SteadyState:
     if missing := missing_keys(config, *demand_keys, "pick_time", "switch_time"):
         return SteadyState(missing=missing)
     demand = basket_demand(config) if config.arrival_rate is None else single_pick_demand(config.arrival_rate)
+    fleet = fleet_of(config)
     if config.discipline == "limited":
-        return _solve_limited(config, demand)
-    return solve_route(config.stations, route_of(config, config.discipline, to_depot=False), demand)
+        return _solve_limited(config, demand, fleet.robots)
+    return solve_route(config.stations, route_of(config, config.discipline, to_depot=False), demand, fleet)
 
 
-def _solve_limited(config: SorterConfig, demand: RouteDemand) -> SteadyState:
+def _solve_limited(config: SorterConfig, demand: RouteDemand, robots: int) -> SteadyState:
     assert config.limit is not None
     route = LimitedRoute(config.limit, False, *moments(config.pick_time), *moments(config.switch_time))
-    orders = demand.orders._replace(items=demand.station_of[demand.orders.items])
+    orders = demand.by_station
     rate = limited.arrival_rates(orders, len(config.stations))
-    load = rate * route.pick_mean
+    load = rate * route.pick_mean / robots
     order_rate = float(orders.rate.sum())
-    fullest = float(limited.saturation(route, rate).max())
+    fullest = float(limited.saturation(route, rate).max()) / robots
     state = SteadyState(stable=fullest < 1, method="exact", utilization=float(load.sum()))
     state.max_throughput = ratio(order_rate, fullest)
     if not state.stable:
-        served = np.minimum(rate, route.limit * limited.overloaded_visit_rate(route, rate))
+        served = np.minimum(rate, robots * route.limit * limited.overloaded_visit_rate(route, rate / robots))
         state.backlog_growth_per_second = float((rate - served).sum())
         state.throughput = _completed_per_second(orders, served / np.maximum(rate, 1e-300))
         state.stations = at_stations(config.stations, rate, load)
         return state
+    if robots > 1:
+        exhaustive = route_of(config, "exhaustive", to_depot=False)
+        return solve_route(config.stations, exhaustive, demand, Fleet(robots, limit=config.limit))
     waits = limited.simulate(route, orders)
     state.method = "approximation" if waits.extrapolated else "simulation"
     state.throughput = order_rate
