@@ -137,7 +137,10 @@ def test_a_guessed_code_page_is_owned_up_to_and_can_be_named(tmp_path, caplog):
 
 @pytest.mark.parametrize(
     ("data", "cause"),
-    [(b"PK\x03\x04", "save the sheet as CSV"), (gzip.compress(b"a,b\n" * 999, mtime=0)[:-9], "damaged or cut short")],
+    [
+        (b"PK\x03\x04", "a zip archive or a workbook"),
+        (gzip.compress(b"a,b\n" * 999, mtime=0)[:-9], "damaged or cut short"),
+    ],
 )
 def test_what_is_not_text_is_named(data, cause, tmp_path):
     (tmp_path / "file").write_bytes(data)

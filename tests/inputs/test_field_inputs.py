@@ -91,14 +91,20 @@ def test_a_bad_event_spoils_only_itself(bad):
         "9" * 5000,
     ],
 )
-def test_a_quantity_must_be_a_sane_number(qty):
-    assert reason(with_qty(qty)).startswith("lines[0].qty: must be a number from 0")
+def test_a_quantity_that_is_no_sane_number_is_left_out(qty):
+    found = accepted(with_qty(qty))
+    assert [(line.sku, line.qty) for line in found.lines] == [("k", None)]
+    assert found.twin_amendments.repairs["unreadable_fields"].startswith("lines[0].qty: must be a number from 0")
 
 
-@pytest.mark.parametrize("field", ["seq", "priority", "order", "time", "due"])
-@pytest.mark.parametrize("text", ["NaN", "1e999", "true", "[1,2]", "{}"])
-def test_so_must_other_fields(field, text):
-    assert reason(with_raw(field, text)).startswith(f"{field}: ")
+@pytest.mark.parametrize("text", ["NaN", "1e999", "true", "false", "[1,2]", "{}"])
+def test_an_unreadable_field_costs_the_event_only_if_it_is_required(text):
+    for field in ("order", "time"):
+        assert reason(with_raw(field, text)).startswith(f"{field}: ")
+    for field in ("seq", "priority", "due", "station", "source"):
+        found = accepted(with_raw(field, text))
+        assert getattr(found, field) is None
+        assert found.twin_amendments.repairs["unreadable_fields"].startswith(f"{field}: ")
 
 
 @pytest.mark.parametrize("qty", ['"2"', "2.0", '"2.0"', "2e0"])
@@ -112,10 +118,10 @@ def test_a_name_may_be_a_number(number, name):
     assert (found.id, found.order) == (name, name)
 
 
-@pytest.mark.parametrize("field", ["id", "order", "source"])
+@pytest.mark.parametrize("field", ["id", "order"])
 @pytest.mark.parametrize("escape", [r"\u0000", r"\ud800", r"\n", "\x00"])
 def test_a_name_that_a_database_would_refuse_spoils_only_its_event(field, escape):
-    outcomes = decode(b"[%s,%s,%s]" % (GOOD, with_raw(field, f'"a{escape}"'), GOOD))
+    outcomes = decode(b"[%s,%s,%s]" % (GOOD, with_raw(field, f'"a{escape}b"'), GOOD))
     assert verdicts(outcomes) == [True, False, True]
     assert (outcomes[1].reason + outcomes[1].payload).isprintable()
 
@@ -133,7 +139,7 @@ def test_a_packed_date_is_that_day_or_rejected(time):
     assert "timezone" in reason(event(time=time))
 
 
-@pytest.mark.parametrize("time", [0, 2025, "20251301", -NOW, "", "yesterday", "0001-01-01T00:00:00Z", "06:00:00"])
+@pytest.mark.parametrize("time", ["20251301", -NOW, "", "yesterday", "06:00:00"])
 def test_what_is_no_instant_is_rejected(time):
     assert reason(event(time=time), decoder=Decoder(site(timezone="UTC"))).startswith("time: ")
 
@@ -142,7 +148,8 @@ def test_what_is_no_instant_is_rejected(time):
 def test_a_time_with_no_offset_needs_the_sites_timezone(field):
     local = event(**{field: "2026-01-05 07:00:00"})
     assert getattr(accepted(local, decoder=Decoder(site(timezone="Europe/Amsterdam"))), field) == NOW
-    assert "set `timezone` in the site file" in reason(local)
+    said = reason(local) if field == "time" else accepted(local).twin_amendments.repairs["unreadable_fields"]
+    assert "set `timezone` in the site file" in said
 
 
 def test_the_hour_that_comes_twice_is_told_apart():

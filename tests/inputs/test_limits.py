@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 
 from tests.inputs.messages import TIME, TOPIC, accepted, decode, event, reason, site, verdicts
 from tests.support.shared import ROOT
+from twin.config.feeds import MAPPED_FIELDS
 from twin.schema.events import EVENT, EVENT_TYPES
 from twin.util import limits
 from twin_adapters.decoding.decoder import Accepted, Decoder
@@ -33,7 +34,7 @@ def stocked(count):
         (lambda length: event(id="x" * length), limits.NAME_LENGTH),
         (lambda count: event(lines=[{"sku": "k"}] * count), limits.LINES_PER_ORDER),
         (stocked, limits.SKUS_PER_RACK),
-        (lambda qty: event(lines=[{"sku": "k", "qty": qty}]), int(limits.QUANTITY)),
+        (lambda qty: stocked(1) | {"stock": {"k": qty}}, int(limits.QUANTITY)),
     ],
 )
 def test_a_limit_is_exact_named_and_documented(message, limit):
@@ -54,7 +55,7 @@ def test_a_long_remark_is_cut_and_its_event_kept():
     assert len(accepted(event(type="robot.stopped", robot="r", reason="jam\0" * 900)).reason) == limits.NAME_LENGTH
 
 
-FIELDS = sorted({field for model in EVENT_TYPES.values() for field in model.model_fields} | {"sku", "qty"})
+FIELDS = sorted({"type", "zone"}.union(*MAPPED_FIELDS.values()) - {"time_shift"})
 VEHICLE_FIELDS = (
     "timestamp headerId orderId lastNodeId lastNodeSequenceId driving paused operatingMode nodeStates actionStates "
     "errors safetyState connectionState nodes nodeId sequenceId actions actionId actionType actionStatus"

@@ -9,7 +9,7 @@ from pydantic import ValidationError
 from tests.inputs.messages import site
 from tests.support.shared import ROOT
 from twin.config.site import Site
-from twin.optimization.allocation.floor import Floor
+from twin.optimization.allocation.floor import FloorSpec
 from twin.studies.what_if import WhatIf
 
 
@@ -32,7 +32,7 @@ def test_so_do_a_what_if_a_floor_and_a_topic_level():
         "racks": [{"id": 7, "position": [1, 1], "stock": {"5": 4}}],
         "orders": [{"id": 9, "lines": [{"sku": 5, "qty": 2}]}],
     }
-    assert Floor.model_validate(with_floats(floor)).model_dump_json() == Floor(**floor).model_dump_json()
+    assert FloorSpec.model_validate(with_floats(floor)).model_dump_json() == FloorSpec(**floor).model_dump_json()
     mapping = {"type": "order.created", "fields": {"order": {"topic": 2.0}}}
     assert site(mappings=[mapping]).mappings[0].fields["order"].topic == 2
 

@@ -11,6 +11,7 @@ from jmespath.functions import Functions
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from twin.config.figures import Label, Section
+from twin.config.patterns import check_pattern
 from twin.schema.events import EVENT_TYPES
 
 _PLAIN_NAME = re.compile(r"[\w :/#%$-]+")
@@ -82,6 +83,7 @@ class Source(Section):
     value: Any = None
     join: "tuple[PathOrSource, ...] | None" = Field(None, min_length=1)
     separator: str | None = None
+    match: Annotated[str, AfterValidator(check_pattern)] | None = None
     table: dict[str, Any] | None = None
     default: Any = None
     scale: float | None = Field(None, strict=True)
@@ -103,7 +105,7 @@ Source.model_rebuild()
 
 MAPPED_FIELDS = {
     name: [
-        *(field for field in model.model_fields if field not in ("type", "zone")),
+        *(field for field in model.model_fields if field not in ("type", "zone", "twin_amendments")),
         *(("sku", "qty") if "lines" in model.model_fields else ()),
         "time_shift",
     ]

@@ -3,7 +3,9 @@
 from typing import Annotated, Literal, get_args
 
 from pydantic import BaseModel, ConfigDict, Field, TypeAdapter
+from pydantic.json_schema import SkipJsonSchema
 
+from twin.schema.amendments import Amendments
 from twin.schema.event_fields import (
     Coordinate,
     Count,
@@ -39,6 +41,8 @@ class BaseEvent(_Lenient):
     zone: Name | None = None
     source: Name | None = None
     seq: Count | None = None
+    twin_amendments: SkipJsonSchema[Amendments | None] = None
+    """Written by the twin alone."""
 
 
 class OrderCreated(BaseEvent):

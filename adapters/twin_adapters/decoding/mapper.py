@@ -2,23 +2,37 @@
 
 import json
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
+
+from jmespath.exceptions import JMESPathError
 
 from twin.config.feeds import MAPPED_FIELDS, Mapping
 from twin.config.site import Site
 from twin.util import limits
-from twin.util.instants import InstantReader, StreamClock, format_instant
+from twin.util.instants import InstantReader, format_instant
+from twin.util.stream_clock import StreamClock
 from twin.util.wording import shown, suggestion
 from twin_adapters.decoding.expressions import compile_expression
+from twin_adapters.decoding.field_repairs import OPTIONAL_FIELDS, Repairs, rounded_name
 from twin_adapters.decoding.outcomes import Outcome, Rejected, reject, stable_id
-from twin_adapters.decoding.sources import Getter, as_text, compile_condition, compile_source, direct_keys
+from twin_adapters.decoding.sources import Getter, NoMatchError, as_text, compile_condition, compile_source, direct_keys
 from twin_adapters.decoding.validation import EventValidator
 from twin_adapters.files.dates import DateReader
 from twin_adapters.files.numbers import parse_number
+from twin_adapters.files.text import PADDING
 
 _NUMBERS = frozenset({"qty", "seq", "priority", "time_shift"})
 _STRUCTURES = frozenset({"lines", "stock", "position", "servers"})
-_WITH_OFFSET = InstantReader()
+
+
+class _Plan(NamedTuple):
+    """How the fields of one type of event are found."""
+
+    keys: list[tuple[str, tuple[str, ...]]]
+    """The fields that are plain keys, one within another."""
+    getters: list[tuple[str, Getter]]
+    to_read: list[str]
+    """The fields that may be text in need of reading."""
 
 
 class Mapper:
@@ -41,8 +55,7 @@ class Mapper:
         self._scales = [(name, it.scale) for name, it in mapping.fields.items() if it.scale is not None]
         self._timed = "time" in mapping.fields
 
-    def _plan(self, usable: list[str]) -> tuple[list[tuple[str, tuple[str, ...]]], list[tuple[str, Getter]], list[str]]:
-        """The fields that are plain keys, the other fields, and those that may be text in need of reading."""
+    def _plan(self, usable: list[str]) -> _Plan:
         sources = {name: source for name, source in self.mapping.fields.items() if name in usable}
         keys = {name: key for name, source in sources.items() if (key := direct_keys(source)) is not None}
         getters = [
@@ -50,10 +63,10 @@ class Mapper:
             for name, source in sources.items()
             if name not in keys
         ]
-        return list(keys.items()), getters, [name for name in sources if name in _NUMBERS | _STRUCTURES]
+        return _Plan(list(keys.items()), getters, [name for name in sources if name in _NUMBERS | _STRUCTURES])
 
     def apply(self, message: Any, levels: list[str], received: float | None, seen: set[str]) -> list[Outcome]:
-        """`seen` holds the ids that this message has given so far."""
+        """The events of a message. `seen` holds the ids that it has given so far."""
         outcomes: list[Outcome] = []
         item = message
         try:
@@ -77,14 +90,19 @@ class Mapper:
     def _event(
         self, name: Any, item: Any, message: Any, levels: list[str], received: float | None, seen: set[str]
     ) -> Outcome:
+        if type(name) is str and name not in self._plans:
+            name = name.strip(PADDING)
         if type(name) is not str or name not in self._plans:
             problem = "type: is missing" if name is None else f"unknown type {shown(name)}"
             return reject(self.zone, f"{problem}; {suggestion(name, self.mapping.type.table or self._plans)}", item)
+        repairs: Repairs = {}
         try:
-            fields = self._fields(name, item, message, levels)
-            dates = self._settle_time(fields, received)
+            fields = self._fields(name, item, message, levels, repairs)
+            dates = self._settle_time(fields, received, repairs)
         except ValueError as error:
             return reject(self.zone, str(error), item)
+        if type(fields["id"]) is float and (reason := rounded_name(fields)):
+            return reject(self.zone, reason, item)
         if fields["id"] is not None and type(fields["id"]) in (str, int, float):
             identity = f"{as_text(fields['id'])}:{name.partition('.')[2]}"
         elif self._timed or "order" not in fields:
@@ -96,10 +114,10 @@ class Mapper:
             identity = stable_id(fields | {"time": None}, item, levels)
         fields["id"] = identity = identity if identity not in seen else f"{identity}:{len(seen)}"
         seen.add(identity)
-        outcome = self._validator.validate(fields, self.zone, dates)
+        outcome = self._validator.validate(fields, self.zone, dates, repairs)
         return outcome if type(outcome) is not Rejected else reject(outcome.zone, outcome.reason, item)
 
-    def _fields(self, name: str, item: Any, message: Any, levels: list[str]) -> dict[str, Any]:
+    def _fields(self, name: str, item: Any, message: Any, levels: list[str], repairs: Repairs) -> dict[str, Any]:
         paths, getters, to_read = self._plans[name]
         fields: dict[str, Any] = {"id": None, "time": None, "type": name}
         for field, keys in paths:
@@ -109,13 +127,19 @@ class Mapper:
             if value is not None and value != "":
                 fields[field] = value
         for field, get in getters:
-            if (value := get(item, message, levels)) is not None and value != "":
-                fields[field] = value
+            try:
+                if (value := get(item, message, levels)) is not None and value != "":
+                    fields[field] = value
+            except (NoMatchError, JMESPathError) as error:
+                _drop_if_optional(fields, field, error, repairs)
         if self._zone is not None:
             fields["zone"] = self._zone(item, message, levels)
         for field in to_read:
             if type(value := fields.get(field)) is str:
-                fields[field] = self._read(field, value)
+                try:
+                    fields[field] = self._read(field, value.strip(PADDING))
+                except ValueError as error:
+                    _drop_if_optional(fields, field, error, repairs)
         for field, scale in self._scales:
             if type(fields.get(field)) in (int, float):
                 fields[field] *= scale
@@ -132,9 +156,9 @@ class Mapper:
             return int(text) if text.isdecimal() else self.number(text)
         except (ValueError, RecursionError) as error:
             problem = f"{shown(text)} is not JSON" if field in _STRUCTURES else error
-            raise ValueError(f"{field}: {problem}") from None
+            raise ValueError(problem) from None
 
-    def _settle_time(self, fields: dict[str, Any], received: float | None) -> InstantReader:
+    def _settle_time(self, fields: dict[str, Any], received: float | None, repairs: Repairs) -> InstantReader:
         """The reader for the times in `fields`, which are first worked out here if they are not simply given."""
         if fields["time"] is None and (self._timed or received is None):
             raise ValueError("time: is missing")
@@ -143,20 +167,40 @@ class Mapper:
         shift = fields.pop("time_shift", 0)
         if type(shift) not in (int, float) or not abs(shift) < 1e9:
             raise ValueError(f"time_shift: must be a number of seconds (got {shown(shift)})")
-        fields["time"] = format_instant((self.dates.read(fields["time"]) if self._timed else received) + shift)
+        time = self.dates.read(fields["time"]) if self._timed else received
+        fields["time"] = format_instant(time + shift)
         if "due" in fields:
-            fields["due"] = format_instant(self.dates.read_deadline(fields["due"]))
-        return _WITH_OFFSET
+            try:
+                fields["due"] = format_instant(self.dates.read_deadline(fields["due"]))
+            except ValueError as error:
+                _drop_if_optional(fields, "due", error, repairs)
+        return InstantReader(clock=self.dates.clock)
+
+
+def _drop_if_optional(fields: dict[str, Any], field: str, error: ValueError, repairs: Repairs) -> None:
+    """Leave out a field that cannot be read, or raise ValueError if the event needs it."""
+    if field not in ("sku", "qty") and field not in OPTIONAL_FIELDS.get(fields["type"], ()):
+        raise ValueError(f"{field}: {error}") from None
+    fields.pop(field, None)
+    repairs.setdefault("unreadable_fields", f"{field}: {error}")
 
 
 def apply_all(mappers: Sequence[Mapper], value: Any, levels: list[str], received: float | None) -> list[Outcome]:
-    """The events of a JSON message or a row. An array is so many messages."""
+    """The events of a JSON message or a row. An array is so many messages. The mappers share a clock."""
     outcomes: list[Outcome] = []
+    clock = mappers[0].dates.clock
     for message in value if type(value) is list else (value,):
         if type(message) is not dict:
             outcomes.append(reject(mappers[0].zone, f"a message must be a JSON object (got {shown(message)})", message))
             continue
         seen: set[str] = set()
+        if len(mappers) == 1:
+            outcomes += mappers[0].apply(message, levels, received, seen)
+            continue
+        clock.begin_row()
         for mapper in mappers:
+            if mapper.mapping.each:
+                clock.end_row()
             outcomes += mapper.apply(message, levels, received, seen)
+        clock.end_row()
     return outcomes

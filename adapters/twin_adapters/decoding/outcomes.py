@@ -6,8 +6,10 @@ from hashlib import blake2b
 
 from pydantic_core import to_json
 
+from twin.schema.amendments import Amendments, ClockOffset, FeedRepair
 from twin.schema.event_fields import printable
-from twin.schema.events import Event
+from twin.schema.events import Event, event_json
+from twin.util import limits
 
 _KEPT_CHARACTERS = 4_000
 _REASON_CHARACTERS = 500
@@ -15,16 +17,32 @@ _REASON_CHARACTERS = 500
 
 @dataclass(slots=True)
 class Accepted:
-    """`text` is the event as a line of a log, with its zone and a time in UTC."""
+    """An event that fits the site. `text` is its line in a log, with its zone and a time in UTC."""
 
     zone: str
     event: Event
     text: str
 
+    def amend(self, repair: FeedRepair, particulars: str) -> None:
+        """Record a repair that was made to the event, and bring `text` up to date."""
+        self._amendments().repairs[repair] = printable(particulars)[: limits.NAME_LENGTH]
+        self.text = event_json(self.event)
+
+    def record_clock(self, source: str, seconds_ahead: float) -> None:
+        """Record what is known of the clock of the event's source."""
+        name = printable(source)[: limits.NAME_LENGTH]
+        self._amendments().clock = ClockOffset(source=name, seconds=max(-1e9, min(seconds_ahead, 1e9)))
+        self.text = event_json(self.event)
+
+    def _amendments(self) -> Amendments:
+        if self.event.twin_amendments is None:
+            self.event.twin_amendments = Amendments()
+        return self.event.twin_amendments
+
 
 @dataclass(slots=True)
 class Rejected:
-    """`zone` is one of the site's or None. `reason` and `payload` are short, and safe to store and to print."""
+    """What gave no event, and why. `zone` is one of the site's or None; the texts are safe to store and print."""
 
     zone: str | None
     reason: str

@@ -4,10 +4,18 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from twin.config.feeds import Mapping, Source
+from twin.config.patterns import compile_pattern
+from twin.util import limits
+from twin.util.wording import shown
 from twin_adapters.decoding.expressions import compile_expression, is_true, outer_keys, plain_keys
+from twin_adapters.files.text import PADDING
 
 Getter = Callable[[Any, Any, list[str]], Any]
 """Takes the item at hand, the whole message and the topic's levels."""
+
+
+class NoMatchError(ValueError):
+    """A value in which a source's `match` finds nothing."""
 
 
 def as_text(value: object) -> str:
@@ -21,7 +29,7 @@ def as_text(value: object) -> str:
 
 def direct_keys(source: Source) -> tuple[str, ...] | None:
     """The keys, if the source does no more than look one up within another."""
-    if source.table is not None or source.default is not None or source.fields is not None:
+    if any(it is not None for it in (source.table, source.default, source.fields, source.match)):
         return None
     return _plain_keys(source)
 
@@ -31,8 +39,12 @@ def _plain_keys(source: Source) -> tuple[str, ...] | None:
 
 
 def compile_source(source: Source, separator: str = "-") -> Getter:
+    """The function that gives a source's value: its origin, then `match`, then `table` and `default`."""
     origin = _origin(source, separator)
-    table, default = source.table, source.default
+    table = source.table
+    default = source.default
+    if source.match is not None:
+        origin = _matching(origin, source.match, must_match=default is None)
     if source.fields is not None:
         return _lines(origin, {name: compile_source(inner) for name, inner in source.fields.items()})
     if table is None and default is None:
@@ -44,12 +56,34 @@ def compile_source(source: Source, separator: str = "-") -> Getter:
             return default
         if table is None:
             return value
-        return table.get(value if type(value) is str else as_text(value), value if default is None else default)
+        text = value if type(value) is str else as_text(value)
+        if text in table:
+            return table[text]
+        return table.get(text.strip(PADDING), value if default is None else default)
 
     return look_up
 
 
+def _matching(origin: Getter, pattern: str, must_match: bool) -> Getter:
+    extract = compile_pattern(pattern)
+
+    def match(item: Any, message: Any, levels: list[str]) -> str | None:
+        value = origin(item, message, levels)
+        if value is None or value == "":
+            return None
+        text = as_text(value).strip(PADDING)
+        if len(text) > limits.MATCHED_CHARACTERS:
+            raise NoMatchError(f"`match` takes at most {limits.MATCHED_CHARACTERS:,} characters (got {len(text):,})")
+        found = extract(text)
+        if found is None and must_match:
+            raise NoMatchError(f"{shown(text)} does not match {pattern}")
+        return found
+
+    return match
+
+
 def compile_condition(mapping: Mapping) -> Callable[[Any], bool] | None:
+    """The test of a mapping's `when`, if it has one."""
     if mapping.when is None:
         return None
     if isinstance(mapping.when, str):
@@ -60,7 +94,8 @@ def compile_condition(mapping: Mapping) -> Callable[[Any], bool] | None:
     def holds(item: Any) -> bool:
         for search, texts in tests:
             value = search(item)
-            if ("" if value is None else as_text(value)) not in texts:
+            text = "" if value is None else as_text(value)
+            if text not in texts and text.strip(PADDING) not in texts:
                 return False
         return True
 
@@ -103,7 +138,8 @@ def _origin(source: Source, separator: str) -> Getter:
             return lambda item, _message, _levels: search(item)
         return lambda _item, message, _levels: search(message)
     if source.topic is not None:
-        index, reach = source.topic - (source.topic > 0), abs(source.topic)
+        index = source.topic - (source.topic > 0)
+        reach = abs(source.topic)
         return lambda _item, _message, levels: levels[index] if reach <= len(levels) else None
     if source.join is not None:
         parts = [compile_source(part) for part in source.join]
@@ -119,7 +155,7 @@ def _join(parts: list[Getter], separator: str) -> Getter:
             value = part(item, message, levels)
             if value is None or value == "":
                 return None
-            texts.append(value if type(value) is str else as_text(value))
+            texts.append(value.strip(PADDING) if type(value) is str else as_text(value))
         return separator.join(texts)
 
     return join

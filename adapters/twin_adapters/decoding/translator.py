@@ -7,7 +7,8 @@ from typing import Any
 
 from twin.config.site import Site
 from twin.schema.events import EVENT_TYPES
-from twin.util.instants import InstantReader, StreamClock
+from twin.util.instants import InstantReader
+from twin.util.stream_clock import StreamClock
 from twin.util.wording import shown
 from twin_adapters.decoding.mapper import Mapper, apply_all
 from twin_adapters.decoding.outcomes import Accepted, Outcome, reject
@@ -66,6 +67,7 @@ class Translator:
 
     def read_value(self, value: Any, mappers: list[Mapper], received: float | None) -> list[Outcome]:
         """A message from a file that does not tell its topic."""
+        self.clock.received = received
         if mappers and not is_native(value):
             return apply_all(mappers, value, [], received)
         entries = value if type(value) is list else (value,)

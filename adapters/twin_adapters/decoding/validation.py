@@ -7,43 +7,131 @@ from pydantic import ValidationError
 from pydantic_core import to_json
 
 from twin.config.site import Site
-from twin.schema.events import EVENT_TYPES, Event, OrderCreated, OrderUpdated, ZoneConfigured, event_json
+from twin.schema.events import EVENT_TYPES, Event, ZoneConfigured, event_json
 from twin.util.instants import InstantReader, format_instant
 from twin.util.wording import cause, key_path, shown, suggestion
-from twin_adapters.decoding.outcomes import Accepted, Rejected, reject
+from twin_adapters.decoding.field_repairs import Repairs, drop_unreadable, rounded_name, trim_names
+from twin_adapters.decoding.outcomes import Accepted, Outcome, Rejected, reject
 
 _VALIDATORS = {name: model.__pydantic_validator__.validate_python for name, model in EVENT_TYPES.items()}
+_PLACEHOLDER_AGE = 5 * 365 * 86_400.0
 
 
 class EventValidator:
+    """Checks events against their schema and the site's zones and stations, and repairs single fields."""
+
     def __init__(self, site: Site) -> None:
         self._stations = {name: dict.fromkeys(zone.all_stations) for name, zone in site.zones.items()}
+        self._site_names = set(site.zones).union(
+            *self._stations.values(), *(getattr(zone, "slots", ()) for zone in site.zones.values())
+        )
 
-    def validate(self, fields: Any, default_zone: str | None, instants: InstantReader) -> Accepted | Rejected:
-        """The event, with its zone filled in, or why there is none. `fields` is used up."""
+    def validate(
+        self, fields: Any, default_zone: str | None, instants: InstantReader, repairs: Repairs | None = None
+    ) -> Outcome:
+        """The event, with its zone filled in, or why there is none.
+
+        `fields` is used up. `repairs` are those that were made to it before.
+        """
         try:
             event: Event = _VALIDATORS[fields["type"]](fields, context=instants)
-        except ValidationError as error:
-            return self._reject(fields, default_zone, explain(error))
-        except (KeyError, TypeError):
-            return self._reject(fields, default_zone, _explain_type(fields))
+        except (ValidationError, KeyError, TypeError):
+            return self._repair(fields, default_zone, instants, repairs or {})
         # Through `__dict__`, since pydantic's `__setattr__` and a failing `getattr` each cost a microsecond.
         values = event.__dict__
-        zone = values["zone"] = values["zone"] or default_zone
-        if zone not in self._stations:
+        zone: Any = values["zone"] or default_zone
+        values["zone"] = zone
+        stations = self._stations.get(zone)
+        station = values.get("station")
+        if (
+            stations is not None
+            and (station is None or station in stations)
+            and not (("lines" in values or "servers" in values) and unknown_inner_station(event, stations))
+            and not (repairs or instants.clock.chose or _has_placeholder_due(values))
+            and type(fields.get("order")) is not float
+        ):
+            text = _log_line(event, fields, type(instants) is InstantReader)
+            # Compact JSON has a space beside a quote only where a value is padded.
+            if text.isascii() and "+" not in text and (" " not in text or not (' "' in text or '" ' in text)):
+                return Accepted(zone, event, text)
+        fields["time"] = format_instant(event.time)
+        return self._repair(fields, default_zone, instants, repairs or {})
+
+    def _repair(self, original: Any, default_zone: str | None, instants: InstantReader, repairs: Repairs) -> Outcome:
+        """The slow way, for an event that may need a repair or a reason."""
+        if not isinstance(original, dict):
+            return self._reject(original, default_zone, f"an event must be a JSON object (got {shown(original)})")
+        fields = dict(original)
+        if type(fields.get("lines")) is list:
+            fields["lines"] = [dict(line) if type(line) is dict else line for line in fields["lines"]]
+        trim_names(fields, self._site_names, repairs)
+        event = _read(fields, instants, repairs)
+        if instants.clock.chose and not isinstance(event, str):
+            repairs["repeated_hour_times"] = f"read as {format_instant(event.time)}"
+        instants.clock.chose = False
+        if isinstance(event, str):
+            return self._reject(original, default_zone, event)
+        zone = event.zone = event.zone or default_zone
+        if zone is None or zone not in self._stations:
             problem = "zone: is missing" if zone is None else f"unknown zone {shown(zone)}"
-            return reject(None, f"{problem}; {suggestion(zone or '', self._stations)}", fields)
-        stations, station = self._stations[zone], values.get("station")
-        if station is None or station in stations:
-            station = unknown_inner_station(event, stations) if "lines" in values or "servers" in values else None
-            if station is None:
-                return Accepted(zone, event, _log_line(event, fields, type(instants) is InstantReader))
-        return reject(zone, f"unknown station {shown(station)} in {zone}; {suggestion(station, stations)}", fields)
+            return reject(None, f"{problem}; {suggestion(zone or '', self._stations)}", original)
+        stations = self._stations[zone]
+        if (station := _settle_stations(event, stations, repairs)) is not None:
+            return reject(
+                zone, f"unknown station {shown(station)} in {zone}; {suggestion(station, stations)}", original
+            )
+        accepted = Accepted(zone, event, event_json(event))
+        for repair, particulars in repairs.items():
+            accepted.amend(repair, particulars)
+        return accepted
 
     def _reject(self, fields: Any, default_zone: str | None, reason: str) -> Rejected:
         named = fields.get("zone") if isinstance(fields, dict) else None
         zone = named if isinstance(named, str) and named in self._stations else default_zone
         return reject(zone if zone in self._stations else None, reason, fields)
+
+
+def _read(fields: dict[str, Any], instants: InstantReader, repairs: Repairs) -> Event | str:
+    """The event without the optional values that cannot be read, or the reason why there is none."""
+    if "type" not in fields:
+        return "type: is missing; a message in another format needs a mapping in the site file"
+    kind = fields["type"]
+    if type(kind) is not str or kind not in _VALIDATORS:
+        return f"unknown type {shown(kind)}; {suggestion(kind, EVENT_TYPES, most=len(EVENT_TYPES))}"
+    if reason := rounded_name(fields):
+        return reason
+    try:
+        event: Event = _VALIDATORS[kind](fields, context=instants)
+    except ValidationError as error:
+        if reason := drop_unreadable(fields, error, instants.clock.received, repairs):
+            return reason
+        try:
+            event = _VALIDATORS[kind](fields, context=instants)
+        except ValidationError as remaining:
+            return explain(remaining)
+    if _has_placeholder_due(event.__dict__):
+        event.__dict__["due"] = None
+        repairs.setdefault("unreadable_fields", f"due: {shown(fields['due'])} is years before the order")
+    return event
+
+
+def _has_placeholder_due(values: dict[str, Any]) -> bool:
+    due = values.get("due")
+    return due is not None and due < values["time"] - _PLACEHOLDER_AGE
+
+
+def _settle_stations(event: Event, stations: dict[str, None], repairs: Repairs) -> str | None:
+    """Spell numbered stations as the site file does. Gives the first station that stays unknown."""
+    for holder in (event, *(event.__dict__.get("lines") or ())):
+        name = holder.__dict__.get("station")
+        if name is None or name in stations:
+            continue
+        alike = [it for it in stations if it.lstrip("0") == name.lstrip("0")] if name.isdecimal() else []
+        if len(alike) != 1:
+            return str(name)
+        holder.__dict__["station"] = alike[0]
+        repairs.setdefault("leading_zeros", f"station {name!r} is {alike[0]!r}")
+    return unknown_inner_station(event, stations)
 
 
 def _log_line(event: Event, fields: dict[str, Any], time_is_native: bool) -> str:
@@ -61,23 +149,16 @@ def _log_line(event: Event, fields: dict[str, Any], time_is_native: bool) -> str
 
 
 def unknown_inner_station(event: Event, stations: Container[str | None]) -> str | None:
-    if type(event) is OrderCreated or type(event) is OrderUpdated:
-        for line in event.lines or ():
-            if line.station is not None and line.station not in stations:
-                return line.station
-    elif type(event) is ZoneConfigured:
+    """The first station in an order's lines, or in a zone's new rules, that the zone does not have."""
+    if type(event) is ZoneConfigured:
         return next((station for station in event.servers or () if station not in stations), None)
+    for line in event.__dict__.get("lines") or ():
+        if line.station is not None and line.station not in stations:
+            return str(line.station)
     return None
 
 
 def explain(error: ValidationError) -> str:
+    """The first fault, with its place."""
     first = error.errors(include_url=False)[0]
     return f"{key_path(first['loc'])}: {cause(first)}".removeprefix(": ")
-
-
-def _explain_type(fields: Any) -> str:
-    if not isinstance(fields, dict):
-        return f"an event must be a JSON object (got {shown(fields)})"
-    if "type" not in fields:
-        return "type: is missing; a message in another format needs a mapping in the site file"
-    return f"unknown type {shown(fields['type'])}; {suggestion(fields['type'], EVENT_TYPES, most=len(EVENT_TYPES))}"

@@ -5,7 +5,8 @@ from collections.abc import Iterable
 from datetime import datetime, timedelta, timezone, tzinfo
 from typing import Literal
 
-from twin.util.instants import InstantReader, StreamClock
+from twin.util.instants import InstantReader, is_machine_time
+from twin.util.stream_clock import StreamClock
 from twin.util.wording import shown
 from twin_adapters.files.numbers import parse_number
 
@@ -39,10 +40,14 @@ _THREE_NUMBERS = re.compile(r"[\s,.]*(\d{1,4})([-/.\s]+)(\d{1,2})[-/.\s]+(\d{1,4
 _TWO_NUMBERS = re.compile(r"[-/.,\s]*(\d{1,4})[-/.,\s]+(\d{1,4})[-\s,.:_]*")
 _DAY_COUNT = re.compile(r"[2-7]\d{4}(?:[.,]\d+)?")
 _ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?:[.,]\d+)?)?(?:Z|[+-]\d\d:?\d\d)?)?|\d{8}[\d.T:Z+]*")
+_DAYS_TO_2000 = 36_526
+_DAYS_TO_2100 = 73_051
 _ZONE_HOURS = {"z": 0, "utc": 0, "gmt": 0, "cet": 1, "cest": 2, "bst": 1, "est": -5, "edt": -4, "pst": -8, "pdt": -7}
 
 
 class AmbiguousDateError(ValueError):
+    """A date whose day and month can be read both ways."""
+
     def __init__(self, text: str, readings: dict[str, datetime]) -> None:
         days = " or ".join(f"{moment.day} {moment:%B %Y}" for moment in readings.values())
         super().__init__(
@@ -73,7 +78,9 @@ class DateReader(InstantReader):
         """
         if self._order or self._format:
             return
-        possible, doubt, plain = {"dmy", "mdy", "ymd"}, None, 0
+        possible = {"dmy", "mdy", "ymd"}
+        doubt = None
+        plain = 0
         for text in texts:
             readings = {} if _ISO.fullmatch(text) else _readings(text)
             if not readings or "" in readings:
@@ -91,11 +98,13 @@ class DateReader(InstantReader):
             raise doubt
 
     def read(self, value: object) -> float:
-        """Raises ValueError."""
-        # The same local time may mean another instant once the stream has moved on.
-        if value != self._last[0] or self.clock.last not in (0.0, self._last[1]):
-            self._last = (value, self._read(value))
-        return self._last[1]
+        """The instant of a cell or a JSON value. Raises ValueError."""
+        if value == self._last[0] and type(value) is not bool:
+            return self._last[1]
+        seconds = self._read(value)
+        # In the repeated hour, the same text may mean another instant next time.
+        self._last = (self if self.clock.chose else value, seconds)
+        return seconds
 
     def _read(self, value: object) -> float:
         if self._format == "seconds":
@@ -109,9 +118,13 @@ class DateReader(InstantReader):
             except ValueError:
                 raise ValueError(f"{shown(value)} does not fit the time_format {self._format!r}") from None
             return self.place(moment)
+        if type(value) is float and not value.is_integer() and _DAYS_TO_2000 < value < _DAYS_TO_2100:
+            value = str(value)
         if not isinstance(value, str) or _ISO.fullmatch(value):
             return super().read(value)
-        readings = _readings(value)
+        readings = _readings(value.strip("\0"))
+        if not readings and is_machine_time(value):
+            return super().read(value)
         if not readings:
             raise ValueError(f"{shown(value)} is not a date and time; a mapping's `time_format` can describe it")
         if self._order and "" not in readings:

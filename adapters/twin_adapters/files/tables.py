@@ -1,6 +1,7 @@
-"""Streams the rows of a CSV file as people save it."""
+"""Streams the rows of a CSV file or a workbook as people save it."""
 
 import csv
+import logging
 import re
 from collections import deque
 from collections.abc import Callable, Collection, Iterable, Iterator
@@ -10,12 +11,16 @@ from datetime import tzinfo
 from functools import cached_property
 from itertools import islice
 from pathlib import Path
+from typing import NamedTuple
 
 from twin.util import limits
 from twin.util.errors import InputError
+from twin.util.wording import listed
 from twin_adapters.files.dates import AmbiguousDateError, DateOrder, DateReader
 from twin_adapters.files.numbers import DecimalMark, decimal_mark_of, parse_number
 from twin_adapters.files.text import PADDING, TextFile
+
+logger = logging.getLogger(__name__)
 
 _DELIMITERS = ",;\t|"
 _LINES_BEFORE_HEADER = 60
@@ -31,15 +36,27 @@ def column_key(name: str) -> str:
 
 @dataclass(slots=True)
 class Row:
-    """`cells` are trimmed, and there is one for each column. A row with a `problem` must be skipped and counted."""
+    """A row's trimmed cells, one for each column. A row with a `problem` must be skipped and counted."""
 
     line: int
     cells: list[str]
     problem: str | None = None
 
 
+class _Header(NamedTuple):
+    """The row of a file that names its columns."""
+
+    line: int
+    delimiter: str
+    names: list[str]
+
+
 class Table:
-    """A CSV file. Its header is the early row that holds most of the `expected` column names, or else the widest."""
+    """A CSV file or a workbook.
+
+    Its header is the early row that holds most of the `expected` column names, or else the widest.
+    Of a workbook it is the sheet that fits best, with any others that have the same columns.
+    """
 
     def __init__(
         self,
@@ -48,19 +65,19 @@ class Table:
         encoding: str | None = None,
         decimal: DecimalMark | None = None,
     ) -> None:
-        self.file = file if isinstance(file, TextFile) else TextFile(file, encoding)
-        self.path = self.file.path
+        # Kept, since a workbook's sheets last only as long as it does.
+        self._whole = file if isinstance(file, TextFile) else TextFile(file, encoding)
+        self.path = self._whole.path
         self._decimal = decimal
-        head = list(islice(self.file.lines(limits.TABLE_LINE_CHARACTERS), _LINES_BEFORE_HEADER))
-        for number, line in enumerate(head, 1):
-            if max(map(line.count, _DELIMITERS)) >= limits.TABLE_COLUMNS and '"' not in line:
-                raise InputError(
-                    f"{self.path}: line {number}: has more than the limit of {limits.TABLE_COLUMNS:,} columns"
-                )
-        found = _find_header(head, {column_key(name) for name in expected})
-        if found is None:
-            raise InputError(f"{self.path}: is empty")
-        self.header_line, self.delimiter, self.header = found
+        keys = {column_key(name) for name in expected}
+        headers = {sheet: header for sheet in self._whole.sheets() if (header := _find_header(sheet, keys))}
+        if not headers:
+            raise InputError(f"{self._whole.place}: is empty")
+        self.file = max(headers, key=lambda sheet: (len(keys & set(map(column_key, headers[sheet].names))), sheet.size))
+        self.header_line, self.delimiter, self.header = headers[self.file]
+        self._parts = {sheet: header for sheet, header in headers.items() if header.names == self.header}
+        if unread := [repr(sheet.sheet) for sheet in headers if sheet not in self._parts]:
+            logger.warning("%s: was read, and not %s, whose columns differ", self.file.place, listed(unread))
 
     def column(self, *names: str) -> int | None:
         """The index of the first of these names that the header has, in any case and spacing."""
@@ -91,16 +108,20 @@ class Table:
 
     def _rows_as_written(self) -> Iterator[Row]:
         width = len(self.header)
-        with closing(self.file.lines(limits.TABLE_LINE_CHARACTERS)) as text:
-            for line, cells in _records(islice(text, self.header_line, None), self.delimiter, self.header_line):
-                if not any(cells) or cells[:width] == self.header:
-                    continue
-                if len(cells) == width:
-                    yield Row(line, cells)
-                elif any(cells[width:]):
-                    yield Row(line, cells, f"the row has {len(cells)} cells for {width} columns")
-                else:
-                    yield Row(line, (cells + [""] * width)[:width])
+        for line, cells in self._records():
+            if not any(cells) or cells[:width] == self.header:
+                continue
+            if len(cells) == width:
+                yield Row(line, cells)
+            elif any(cells[width:]):
+                yield Row(line, cells, f"the row has {len(cells)} cells for {width} columns")
+            else:
+                yield Row(line, (cells + [""] * width)[:width])
+
+    def _records(self) -> Iterator[tuple[int, list[str]]]:
+        for sheet, header in self._parts.items():
+            with closing(sheet.lines(limits.TABLE_LINE_CHARACTERS)) as lines:
+                yield from _records(islice(lines, header.line, None), header.delimiter, header.line)
 
     def number(self, text: str) -> float:
         """A cell as a number, read with the decimal mark that the file uses. Raises ValueError."""
@@ -136,23 +157,28 @@ class Table:
         return self._decimal or decimal_mark_of(cells) or ("." if self.delimiter == "," else None)
 
 
-def _find_header(lines: list[str], expected: set[str]) -> tuple[int, str, list[str]] | None:
-    best, found = (0, 0), None
-    for number, line in enumerate(lines, 1):
+def _find_header(file: TextFile, expected: set[str]) -> _Header | None:
+    best = (0, 0)
+    found = None
+    for number, line in enumerate(islice(file.lines(limits.TABLE_LINE_CHARACTERS), _LINES_BEFORE_HEADER), 1):
         for delimiter in _DELIMITERS:
+            if line.count(delimiter) >= limits.TABLE_COLUMNS and '"' not in line:
+                raise InputError(f"{file.place}: line {number}: exceeds the limit of {limits.TABLE_COLUMNS:,} columns")
             cells = _split_alone(line, delimiter)[: limits.TABLE_COLUMNS]
             score = (len(expected.intersection(map(column_key, cells))), sum(map(bool, cells)))
             # A later row that is merely wider is data with a stray delimiter, unless what came before was a title.
-            if score[0] > best[0] or (score > best and (not found or found[0] == number or score[1] > 1.5 * best[1])):
-                best, found = score, (number, delimiter, cells)
-    while found and not found[2][-1]:
-        found[2].pop()
+            if score[0] > best[0] or (score > best and (not found or found.line == number or score[1] > 1.5 * best[1])):
+                best = score
+                found = _Header(number, delimiter, cells)
+    while found and not found.names[-1]:
+        found.names.pop()
     return found
 
 
 def _records(lines: Iterable[str], delimiter: str, line: int) -> Iterator[tuple[int, list[str]]]:
     """Each record with its first line's number. A quote that is never closed spoils no line but its own."""
-    source, again = iter(lines), deque[str]()
+    source = iter(lines)
+    again = deque[str]()
 
     def following(first: str, taken: list[str]) -> Iterator[str]:
         yield first

@@ -17,10 +17,11 @@ from typing import IO, TextIO
 
 from twin.util import limits
 from twin.util.errors import InputError
+from twin_adapters.files.workbooks import WORKBOOK_MARKS, unpack_workbook
 
 logger = logging.getLogger(__name__)
 
-PADDING = " \t\n\u00a0\u200b\u202f\u3000\ufeff\x00\x1a"
+PADDING = " \t\r\n\u00a0\u200b\u202f\u3000\ufeff\x00\x1a"
 
 _CHUNK = 1 << 20
 _MARKS = {
@@ -31,8 +32,8 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _NOT_TEXT = {
-    b"PK\x03\x04": "a zip archive or an Excel workbook; unpack it, or save the sheet as CSV",
-    b"\xd0\xcf\x11\xe0": "an Excel workbook; save the sheet as CSV",
+    b"PK\x03\x04": "a zip archive or a workbook, which is read only as a table and not gzipped",
+    b"\xd0\xcf\x11\xe0": "a workbook",
     b"SQLite format": "a SQLite database; `twin export` writes its events as a log",
     b"%PDF-": "a PDF",
     b"\x89PNG": "an image",
@@ -59,6 +60,8 @@ class TextFile:
 
     def __init__(self, path: Path, encoding: str | None = None) -> None:
         self.path = self._stored = path
+        self.sheet: str | None = None
+        self._sheets: list[TextFile] = []
         self._open: IO[bytes] | None = None
         if encoding is not None:
             try:
@@ -70,6 +73,25 @@ class TextFile:
             if str(path) == "-" or (path.exists() and not path.is_file() and not path.is_dir()):
                 self._stored = self._keep_copy()
             self.size = self._stored.stat().st_size
+            with self._stored.open("rb") as file:
+                self.is_workbook = file.read(4) in WORKBOOK_MARKS
+
+    @property
+    def place(self) -> str:
+        """The file's name in a message."""
+        return str(self.path) if self.sheet is None else f"{self.path}, sheet {self.sheet!r}"
+
+    def sheets(self) -> "list[TextFile]":
+        """A workbook's visible sheets, each as CSV. Any other file is its own only sheet."""
+        if self.is_workbook and not self._sheets:
+            with self._explained():
+                unpacked = unpack_workbook(self._stored, self._temporary_folder(), self.path)
+            for name, stored in unpacked.items():
+                sheet = TextFile(stored, "utf-8")
+                sheet.path = self.path
+                sheet.sheet = name if len(unpacked) > 1 else None
+                self._sheets.append(sheet)
+        return self._sheets or [self]
 
     def position(self) -> int:
         """How many of its `size` bytes the latest reading has taken."""
@@ -92,9 +114,10 @@ class TextFile:
                 yield line
 
     def line_too_long(self, number: int, longest: int) -> InputError:
-        return InputError(f"{self.path}: line {number}: is longer than the limit of {longest:,} characters")
+        return InputError(f"{self.place}: line {number}: is longer than the limit of {longest:,} characters")
 
     def code_page_is_guessed(self) -> bool:
+        """Whether any of the file had to be read as Windows-1252."""
         with self._bytes() as (data, encoding):
             decoder = codecs.getincrementaldecoder("utf-8")()
             try:
@@ -120,15 +143,20 @@ class TextFile:
         for mark, encoding in _MARKS.items():
             if head.startswith(mark):
                 return encoding
-        even, odd = head[::2].count(0), head[1::2].count(0)
+        even = head[::2].count(0)
+        odd = head[1::2].count(0)
         if self._encoding is None and abs(even - odd) > len(head) / 5:
             return "utf-16-be" if even > odd else "utf-16-le"
         return self._encoding or "utf-8"
 
-    def _keep_copy(self) -> Path:
+    def _temporary_folder(self) -> Path:
+        """A folder that lasts as long as this object."""
         folder = tempfile.mkdtemp(prefix="twin-")
         weakref.finalize(self, shutil.rmtree, folder, ignore_errors=True)
-        copy = Path(folder, "input")
+        return Path(folder)
+
+    def _keep_copy(self) -> Path:
+        copy = self._temporary_folder() / "input"
         with sys.stdin.buffer if str(self.path) == "-" else self.path.open("rb") as source, copy.open("wb") as target:
             self._copy_lines(source, target)
         return copy

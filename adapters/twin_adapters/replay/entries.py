@@ -1,5 +1,6 @@
 """What a recorded file is made of, and the choices about how to read it."""
 
+import re
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
 from pathlib import Path
@@ -12,7 +13,7 @@ from twin_adapters.files.numbers import DecimalMark
 
 @dataclass(frozen=True, slots=True)
 class ReadOptions:
-    """`topic` is for messages that were saved without theirs."""
+    """The choices that a file leaves open. `topic` is for messages that were saved without theirs."""
 
     encoding: str | None = None
     date_order: DateOrder | None = None
@@ -28,8 +29,12 @@ class Entry:
     content: object
     outcomes: list[Outcome]
     topic: str | None = None
+    received: float | None = None
+    sheet: str | None = None
 
 
 def is_for_file(mapping: Mapping, path: Path) -> bool:
-    name, pattern = path.name.casefold(), (mapping.file or "*").casefold()
-    return fnmatchcase(name, pattern) or fnmatchcase(name.removesuffix(".gz"), pattern)
+    """Whether a mapping's `file` takes this one. A pattern for CSV files takes workbooks too."""
+    name = path.name.casefold()
+    spellings = (name, name.removesuffix(".gz"), re.sub(r"\.(xls[xmb]?|ods)$", ".csv", name))
+    return any(fnmatchcase(spelling, (mapping.file or "*").casefold()) for spelling in spellings)

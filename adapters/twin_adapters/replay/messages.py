@@ -11,17 +11,17 @@ from twin.util.instants import parse_instant
 from twin_adapters.decoding.payloads import UnreadableError, parse_payload
 from twin_adapters.files.json_values import json_values
 from twin_adapters.files.text import PADDING, TextFile
-from twin_adapters.replay.formats import Format
+from twin_adapters.replay.formats import Format, continues_json
 
 # A capture escapes its payloads, so its lines are longer than its messages.
 _LONGEST_LINE = 2 * limits.MESSAGE_BYTES
 _STRAY_Z = re.compile(r"Z(?=[+-]\d{4}$)")
-_TOPIC_THEN_PAYLOAD = re.compile(r"([^{\[]+?|\S+) ([{\[].*|\S*)")
+_TOPIC_THEN_PAYLOAD = re.compile(r"([^{\[]+?|\S+) ([{\[].*|\S*)", re.DOTALL)
 
 
 @dataclass(slots=True)
-class Message:
-    """`content` is the payload's bytes if there is a `topic` or a `problem`, and else its JSON value."""
+class SavedMessage:
+    """A message in a file. `content` is the payload's bytes given a `topic` or a `problem`, else its JSON value."""
 
     line: int
     content: Any
@@ -30,20 +30,21 @@ class Message:
     problem: str | None = None
 
 
-def read_messages(file: TextFile, layout: Format, topic: str | None = None) -> Iterator[Message]:
+def read_messages(file: TextFile, layout: Format, topic: str | None = None) -> Iterator[SavedMessage]:
     if layout is Format.JSON:
         for line, value in json_values(file):
             yield _unwrap(line, value, topic)
         return
-    for line, text in _lines(file):
+    lines = _lines(file)
+    for line, text in _with_payloads_joined(lines) if layout is Format.TOPIC_LINES else lines:
         payload = text.encode(errors="surrogatepass")
         if layout is Format.TOPIC_LINES and (parts := _TOPIC_THEN_PAYLOAD.fullmatch(text)):
-            yield Message(line, b"" if parts[2] == "(null)" else parts[2].encode(errors="surrogatepass"), parts[1])
+            yield SavedMessage(line, b"" if parts[2] == "(null)" else parts[2].encode(errors="surrogatepass"), parts[1])
             continue
         try:
             yield _unwrap(line, parse_payload(payload.removesuffix(b",")), topic)
         except UnreadableError as error:
-            yield Message(line, payload, problem=str(error))
+            yield SavedMessage(line, payload, problem=str(error))
 
 
 def _lines(file: TextFile) -> Iterator[tuple[int, str]]:
@@ -63,13 +64,35 @@ def _lines(file: TextFile) -> Iterator[tuple[int, str]]:
                 yield number, line
 
 
-def _unwrap(line: int, value: Any, topic: str | None) -> Message:
+def _with_payloads_joined(lines: Iterator[tuple[int, str]]) -> Iterator[tuple[int, str]]:
+    """`mosquitto_sub -v` spreads an indented payload over lines. This makes one text of each message."""
+    first = size = 0
+    parts: list[str] = []
+    is_open = False
+    for number, line in lines:
+        if is_open and continues_json(line):
+            size += len(line)
+            # Enough is kept of a long message for it to be rejected as such.
+            if size - len(line) <= _LONGEST_LINE:
+                parts.append(line)
+            continue
+        if parts:
+            yield first, "\n".join(parts)
+        first = number
+        parts = [line]
+        size = len(line)
+        is_open = line.count("{") + line.count("[") > line.count("}") + line.count("]")
+    if parts:
+        yield first, "\n".join(parts)
+
+
+def _unwrap(line: int, value: Any, topic: str | None) -> SavedMessage:
     """`mosquitto_sub -F %j` gives a payload as text, and `%J` as JSON."""
     if type(value) is dict and "payload" in value and type(value.get("topic")) is str:
         payload = value["payload"]
         text = "" if payload is None else payload if type(payload) is str else json.dumps(payload)
-        return Message(line, text.encode(errors="surrogatepass"), value["topic"], _received(value.get("tst")))
-    return Message(line, value) if topic is None else Message(line, json.dumps(value).encode(), topic)
+        return SavedMessage(line, text.encode(errors="surrogatepass"), value["topic"], _received(value.get("tst")))
+    return SavedMessage(line, value) if topic is None else SavedMessage(line, json.dumps(value).encode(), topic)
 
 
 def _received(stamp: object) -> float | None:

@@ -11,7 +11,7 @@ from twin_adapters.mqtt.message import MqttMessage
 from twin_adapters.replay.entries import Entry, ReadOptions, is_for_file
 from twin_adapters.replay.formats import Format, detect_format
 from twin_adapters.replay.messages import read_messages
-from twin_adapters.replay.rows import RowReader
+from twin_adapters.replay.rows import NoMappingError, RowReader
 
 
 class Recording:
@@ -21,19 +21,20 @@ class Recording:
         orders = [it.model_copy(update={"date_order": options.date_order or it.date_order}) for it in site.mappings]
         self.notes: list[str] = []
         self.files = files
-        self._site, self._options = site.model_copy(update={"mappings": tuple(orders)}), options
+        self._site = site.model_copy(update={"mappings": tuple(orders)})
+        self._options = options
         self._translator = Translator(self._site)
 
     def entries(self, file: TextFile, now: float | None = None) -> Iterator[Entry]:
-        """`now` stands in for the time at which a message was received, where the file does not give it."""
+        """Each message or row of a file. `now` stands in for a time of receipt that the file lacks."""
         layout = detect_format(file)
         if layout is Format.TABLE:
-            rows = RowReader(file, self._site, self._options)
-            self.notes += [f"{file.path}: {note}" for note in rows.notes]
-            yield from rows.entries()
+            for rows in self._tables(file):
+                self.notes += rows.notes
+                yield from rows.entries()
         else:
             yield from self._messages(file, layout, now)
-        if file.code_page_is_guessed():
+        if not file.is_workbook and file.code_page_is_guessed():
             self.notes.append(f"{file.path}: is not UTF-8, and was read as Windows-1252; --encoding names another")
 
     def why_silent(self, entry: Entry) -> str:
@@ -41,6 +42,20 @@ class Recording:
         if entry.content in ([], b"", b"[]"):
             return "it is empty"
         return self._translator.why_silent(entry.topic)
+
+    def _tables(self, file: TextFile) -> list[RowReader]:
+        """A reader for each sheet that a mapping fits. A workbook may have others, such as a summary."""
+        readers = []
+        refusals = {}
+        for sheet in file.sheets():
+            try:
+                readers.append(RowReader(sheet, self._site, self._options))
+            except NoMappingError as error:
+                refusals[sheet] = error
+        if not readers:
+            raise refusals[max(refusals, key=lambda sheet: sheet.size)]
+        self.notes += [f"{sheet.place}: is not read, since no mapping has its columns" for sheet in refusals]
+        return readers
 
     def _messages(self, file: TextFile, layout: Format, now: float | None) -> Iterator[Entry]:
         translator = self._translator

@@ -1,25 +1,30 @@
-"""The rows of a CSV export, through the site's mappings."""
+"""The rows of a CSV export or a workbook, through the site's mappings."""
 
 from collections.abc import Iterator
 
 from twin.config.feeds import MAPPED_FIELDS, Mapping
 from twin.config.site import Site
 from twin.util.errors import InputError
+from twin.util.stream_clock import StreamClock
 from twin.util.wording import listed, shown
-from twin_adapters.decoding.mapper import Mapper
+from twin_adapters.decoding.mapper import Mapper, apply_all
 from twin_adapters.decoding.outcomes import Outcome, reject
 from twin_adapters.decoding.sources import Getter, columns_of, compile_source, uses_topic
 from twin_adapters.decoding.validation import EventValidator
-from twin_adapters.files.dates import DateReader
 from twin_adapters.files.tables import Row, Table
 from twin_adapters.files.text import TextFile
 from twin_adapters.replay.entries import Entry, ReadOptions, is_for_file
+from twin_adapters.replay.long_numbers import LongOrderNumbers
 
 EVENT_COLUMNS = ("type", "zone", *dict.fromkeys(name for names in MAPPED_FIELDS.values() for name in names))
 
 
+class NoMappingError(InputError):
+    """A table whose columns fit no mapping."""
+
+
 class RowReader:
-    """Uses the mappings whose columns the file has. Where there is none, the columns may be an event's own fields."""
+    """A table's rows, read through the mappings whose columns it has, or else as events' own fields."""
 
     def __init__(self, file: TextFile, site: Site, options: ReadOptions) -> None:
         self.notes: list[str] = []
@@ -33,20 +38,26 @@ class RowReader:
         self._others = [index for index in range(len(table.header)) if index not in spelt.values()]
         self._columns = list(spelt.items())
         validator = EventValidator(site)
-        self._mappers = [Mapper(mapping, site, validator) for mapping in mappings]
+        clock = StreamClock()
+        # A job's later times follow from its first, so its creation is read first.
+        mappings.sort(key=lambda mapping: mapping.type.value != "order.created")
+        self._mappers = [Mapper(mapping, site, validator, clock) for mapping in mappings]
         for mapper in self._mappers:
-            mapper.number, mapper.dates = table.number, self._dates(mapper.mapping, site)
+            mapper.number = table.number
+            self._learn_dates(mapper)
 
     def entries(self) -> Iterator[Entry]:
+        """Each row, with its events."""
+        file = self._table.file
+        long_numbers = LongOrderNumbers(file.place)
         for row in self._table.rows():
-            outcomes: list[Outcome] = []
             if row.problem:
-                outcomes.append(reject(None, row.problem, row.cells))
+                outcomes: list[Outcome] = [reject(None, row.problem, row.cells)]
             else:
-                item, seen = self._item(row), set[str]()
-                for mapper in self._mappers:
-                    outcomes += mapper.apply(item, self._levels, None, seen)
-            yield Entry(row.line, row.cells, outcomes)
+                outcomes = apply_all(self._mappers, self._item(row), self._levels, None)
+                long_numbers.see(outcomes)
+            yield Entry(row.line, row.cells, outcomes, sheet=file.sheet)
+        long_numbers.check()
 
     def _item(self, row: Row) -> dict[str, object]:
         """Unmapped cells go along, so that rows which differ only there get different ids."""
@@ -59,17 +70,24 @@ class RowReader:
         table = self._table
         lacks = {number: self._lacks(mapping) for number, mapping in candidates.items()}
         if usable := [mapping for number, mapping in candidates.items() if not lacks[number]]:
-            self.notes += [f"mapping {number} is not used: it needs {listed(it)}" for number, it in lacks.items() if it]
+            self.notes += [
+                f"{table.file.place}: mapping {number} is not used: it needs {listed(it)}"
+                for number, it in lacks.items()
+                if it
+            ]
             return usable
         present = {name: {"column": name} for name in EVENT_COLUMNS if table.column(name) is not None}
         if "type" in present and "time" in present:
-            kind, zone = present.pop("type"), present.pop("zone", None)
+            kind = present.pop("type")
+            zone = present.pop("zone", None)
             return [Mapping.model_validate({"type": kind, "zone": zone, "fields": present})]
-        header = f"{table.path}: line {table.header_line}: the columns are {listed(map(shown, table.header), 20)}"
+        header = f"{table.file.place}: line {table.header_line}: the columns are {listed(map(shown, table.header), 20)}"
         if not candidates:
-            raise InputError(f"{header}; the site file needs a mapping for them, which `twin init --from` can draft")
+            raise NoMappingError(
+                f"{header}; the site file needs a mapping for them, which `twin init --from` can draft"
+            )
         number = min(lacks, key=lambda it: len(lacks[it]))
-        raise InputError(f"{header}; mapping {number} needs {listed(lacks[number])}")
+        raise NoMappingError(f"{header}; mapping {number} needs {listed(lacks[number])}")
 
     def _lacks(self, mapping: Mapping) -> list[str]:
         lacks = [f"the column {name!r}" for name in columns_of(mapping) if self._table.column(name) is None]
@@ -79,15 +97,17 @@ class RowReader:
             lacks.append("a topic, from --topic")
         return lacks
 
-    def _dates(self, mapping: Mapping, site: Site) -> DateReader:
-        reader = DateReader(mapping.timezone or site.timezone, mapping.date_order, mapping.time_format)
+    def _learn_dates(self, mapper: Mapper) -> None:
+        mapping = mapper.mapping
         for field in ("time", "due"):
             if field in mapping.fields:
                 get = compile_source(mapping.fields[field], " ")
 
                 def text_of(row: Row, get: Getter = get) -> str:
                     item = self._item(row)
-                    return str(get(item, item, self._levels) or "")
+                    try:
+                        return str(get(item, item, self._levels) or "")
+                    except ValueError:
+                        return ""
 
-                self._table.learn_dates(reader, text_of)
-        return reader
+                self._table.learn_dates(mapper.dates, text_of)

@@ -7,7 +7,8 @@ from pydantic import ValidationError
 from twin.config.feeds import Fleet
 from twin.config.site import Site
 from twin.util import limits
-from twin.util.instants import InstantReader, StreamClock
+from twin.util.instants import InstantReader
+from twin.util.stream_clock import StreamClock
 from twin_adapters.decoding.outcomes import Outcome, reject
 from twin_adapters.decoding.validation import EventValidator, explain
 from twin_adapters.vda5050.messages import ConnectionMessage, OrderMessage, StateMessage
