@@ -1,8 +1,10 @@
 """Small sites for the emulator's tests."""
 
+from datetime import datetime
+
 from twin.config.site import Site
 from twin.schema.decisions import Decision, Predicted
-from twin_adapters.emulator.emulation import Emulation
+from twin_adapters.emulator.emulation import DEFAULT_START, Emulation
 
 PICK = {"mean": 3.0, "scv": 0.5}
 BASKETS = [{"share": 0.5, "skus": ["x"]}, {"share": 0.3, "skus": ["x", "z"]}, {"share": 0.2, "skus": ["y", "z", "z"]}]
@@ -72,3 +74,18 @@ def decision(emulation, action, **changes):
 def skip_ahead(emulation, seconds):
     for _ in emulation.run(seconds):
         pass
+
+
+def building(zones, seed=1, start=DEFAULT_START, history=None, **site):
+    """An emulation of several zones. A section without a `kind` is a pool of one station."""
+    pool = {"kind": "pool", "stations": ["main"]}
+    zones = {name: section if "kind" in section else pool | section for name, section in zones.items()}
+    return Emulation(Site.model_validate({"name": "dc1", "zones": zones, **site}), seed, start, history=history)
+
+
+def instant(text):
+    return datetime.fromisoformat(text).timestamp()
+
+
+def follow(emulation, action, **changes):
+    return emulation.follow(decision(emulation, action, **changes))

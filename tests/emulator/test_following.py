@@ -2,7 +2,7 @@ from collections import Counter
 
 import pytest
 
-from tests.emulator.sites import decision, emulation_of, of_type, skip_ahead
+from tests.emulator.sites import emulation_of, follow, of_type, skip_ahead
 from twin.schema.decisions import (
     ChangeDiscipline,
     LimitPriority,
@@ -22,10 +22,6 @@ ACTIONS = {
     "workstation": TuneLine(line_capacity=5, tote_rate=0.5),
     "pool": MoveServers(servers={"a": 1, "c": 2}),
 }
-
-
-def follow(emulation, action, **changes):
-    return emulation.follow(decision(emulation, action, **changes))
 
 
 def waiting_orders(events, *ways_out):

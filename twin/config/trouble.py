@@ -92,9 +92,51 @@ class LostMessages(Episode):
     share: Share
 
 
+class OrderUpdates(Episode):
+    """A share of the orders is changed, on average `after` seconds from creation, unless closed by then.
+
+    `due_seconds` counts from the change. A negative `add_lines` takes lines away.
+    """
+
+    kind: Literal["order-updates"] = "order-updates"
+    share: Share
+    after: Seconds = 10.0
+    due_seconds: Span | None = None
+    priority: int | None = Field(None, ge=-(2**31), lt=2**31, strict=True)
+    add_lines: int = Field(0, ge=-100, le=100, strict=True)
+
+    @model_validator(mode="after")
+    def _changes_something(self) -> Self:
+        if self.due_seconds is None and self.priority is None and not self.add_lines:
+            raise ValueError("an update needs `due_seconds`, `priority` or `add_lines`")
+        return self
+
+
+class RelievedPickers(Section):
+    """Each shift has pickers of its own, who sign off with `robot.stopped` when it ends."""
+
+    kind: Literal["relieved-pickers"] = "relieved-pickers"
+
+
+class SparseFeed(Section):
+    """The zone never sends some types of event."""
+
+    kind: Literal["sparse-feed"] = "sparse-feed"
+    feed: Literal["confirmations-only", "no-completions", "orders-only"]
+
+
 MessageTrouble = DuplicatedMessages | DelayedMessages | LostMessages
 Trouble = Annotated[
-    Surge | DailyProfile | SlowStation | StoppedRobot | Cancellations | MessageTrouble, Field(discriminator="kind")
+    Surge
+    | DailyProfile
+    | SlowStation
+    | StoppedRobot
+    | Cancellations
+    | OrderUpdates
+    | RelievedPickers
+    | SparseFeed
+    | MessageTrouble,
+    Field(discriminator="kind"),
 ]
 
 

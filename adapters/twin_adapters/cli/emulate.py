@@ -66,7 +66,7 @@ def emulate(
     """
     from twin_adapters.emulator.history import read_history
     from twin_adapters.emulator.history_columns import parse_choices
-    from twin_adapters.emulator.job import Job
+    from twin_adapters.emulator.job import EmulationJob
     from twin_adapters.files.site_file import load_site
     from twin_adapters.mqtt.broker import Broker
 
@@ -88,15 +88,16 @@ def emulate(
     seconds = (
         math.inf if hours is None and endless else 3600 * _finite("--hours", _SHIFT_HOURS if hours is None else hours)
     )
-    job = Job(site, seed, seconds, speed, _instant(start, site), history.orders if history else None)
+    job = EmulationJob(site, seed, seconds, speed, _instant(start, site), history.orders if history else None)
     try:
         job.check()
     except InputError as error:
         raise InputError(f"{site_path}: {error}") from None
     for note in history.notes if history else ():
         logging.info("%s: %s", orders, note)
-    if history and len(site.zones) > 1:
-        logging.info("%s: played whole in each of %d zones; --zones picks fewer", orders, len(site.zones))
+    first_zones = sum(len(flow.first_zones) for flow in site.flows())
+    if history and first_zones > 1:
+        logging.info("%s: played whole in each of %d zones; --zones picks fewer", orders, first_zones)
     if out is not None:
         job.write(out)
     elif not job.publish(
@@ -117,7 +118,14 @@ def _check_destination(broker: str | None, out: Path | None, follow: bool, input
 
 def _only(site: "Site", zones: str | None) -> "Site":
     names = known_zones(zone_names(zones), site)
-    return site.model_copy(update={"zones": {name: site.zones[name] for name in names}}) if names else site
+    if not names:
+        return site
+    for flow in site.flows():
+        rest = [zone for zone in flow.zones if zone not in names]
+        if 0 < len(rest) < len(flow.zones):
+            logging.info("--zones: the flow %s is played whole, so also %s", flow.name, ", ".join(rest))
+            names += rest
+    return site.model_copy(update={"zones": {name: site.zones[name] for name in names}})
 
 
 def _finite(option: str, number: float) -> float:
@@ -128,7 +136,7 @@ def _finite(option: str, number: float) -> float:
 
 def _instant(text: str | None, site: "Site") -> float | None:
     from twin.util.instants import format_instant, parse_instant
-    from twin_adapters.emulator.stage import EARLIEST, LATEST
+    from twin_adapters.emulator.context import EARLIEST, LATEST
 
     if text is None:
         return None

@@ -31,8 +31,9 @@ _LASTING_REFUSALS = ("Not authorized", "Bad user name or password", "Unsupported
 
 
 class BrokerOutlet:
-    """One event a message at QoS 1. It waits for the broker whenever that is away or behind, and drops nothing.
+    """Publishes one event a message, at QoS 1.
 
+    It waits for the broker whenever that is away or behind, and drops nothing.
     Once `stop()` is true the broker gets a few more seconds; `unconfirmed` then counts what it may not have.
     `unheard` counts the messages that an MQTT 5 broker said nobody was subscribed to.
     A wait of more than `patience` seconds raises TimeoutError.

@@ -9,20 +9,22 @@ from typing import Any
 
 from twin.config.site import Site
 from twin.config.zone import ZoneConfig
-from twin.schema.decisions import Decision
+from twin.schema.decisions import Decision, Expedite, ExtendShift, MoveServers, MoveStaff
 from twin.schema.events import Event
-from twin_adapters.emulator.floor import Floor
+from twin_adapters.emulator.context import RunContext
 from twin_adapters.emulator.orders import PastOrder
-from twin_adapters.emulator.stage import Stage
+from twin_adapters.emulator.routing import OrderRouter
+from twin_adapters.emulator.staffing import SiteStaffing
 from twin_adapters.emulator.truth import Truth
+from twin_adapters.emulator.zone import EmulatedZone
 
 DEFAULT_START = datetime(2026, 1, 5, 6, tzinfo=UTC).timestamp()
 
 
 class Emulation:
-    """The same site, seed and start always give the same events.
+    """One run of a site's floor. The same site, seed and start always give the same events.
 
-    `start` is an epoch time. A `history`, sorted by time, replaces every zone's planned demand and sets the start.
+    `start` is an epoch time. A `history`, sorted by time, replaces the first zones' planned demand and sets the start.
     `run_id` goes into the ids of events and orders, so that several runs can feed one twin.
     """
 
@@ -38,13 +40,20 @@ class Emulation:
         self.site = site
         self.plays_history = history is not None
         self.start = history[0].time if history else start
-        self._stage = Stage(seed, self.start, site.timezone or UTC, run_id and f"{run_id}-", history)
-        self._floors = {name: _floor_type(config)(name, config, self._stage) for name, config in site.zones.items()}
+        prefix = run_id and f"{run_id}-"
+        self._context = RunContext(seed, self.start, site.timezone or UTC, site.closed, prefix, history)
+        self._routers = [OrderRouter(flow, site.zones, self._context) for flow in site.flows()]
+        router_of = {zone: router for router in self._routers for zone in router.flow.zones}
+        self._zones = {
+            name: _zone_type(config)(name, config, self._context, router_of[name])
+            for name, config in site.zones.items()
+        }
+        self._staffing = SiteStaffing(site, self._zones, self._context)
 
     @property
     def now(self) -> float:
         """The emulated epoch time."""
-        return self.start + self._stage.env.now
+        return self._context.now
 
     @property
     def finished(self) -> bool:
@@ -54,16 +63,17 @@ class Emulation:
     @property
     def idle_seconds(self) -> float:
         """For how long from now no zone will have an open order."""
-        if any(floor.orders for floor in self._floors.values()):
+        if any(router.has_orders for router in self._routers):
             return 0.0
-        return max(0.0, min(floor.next_order_at for floor in self._floors.values()) - self._stage.env.now)
+        return max(0.0, min(zone.next_order_at for zone in self._zones.values()) - self._context.env.now)
 
     def run(self, seconds: float = math.inf) -> Iterator[Event]:
         """The events of the next so many seconds, or to the end of a history, as a subscriber would get them.
 
         The clock moves as they are taken. A later call carries on where this one was left.
         """
-        env, outbox = self._stage.env, self._stage.outbox
+        env = self._context.env
+        outbox = self._context.outbox
         alarm = env.timeout(seconds) if seconds < math.inf else None
         while True:
             while outbox:
@@ -76,32 +86,46 @@ class Emulation:
 
     def flush(self) -> Iterator[Event]:
         """The delayed messages that are still on their way, for the end of a run."""
-        for floor in self._floors.values():
-            floor.messages.deliver_delayed()
-        while self._stage.outbox:
-            yield self._stage.outbox.popleft()
+        for zone in self._zones.values():
+            zone.emitter.deliver_delayed()
+        while self._context.outbox:
+            yield self._context.outbox.popleft()
 
     def follow(self, decision: Decision) -> bool:
         """Obey a decision, but for the parts that events have overtaken. Says whether anything changed."""
-        floor = self._floors.get(decision.zone)
-        if floor is None or decision.status != "open" or decision.expires < self.now:
+        zone = self._zones.get(decision.zone)
+        if zone is None or decision.status != "open" or decision.expires < self.now:
             return False
-        return floor.follow(decision.action)
+        match action := decision.action:
+            case MoveServers():
+                return self._staffing.move_servers(zone.name, action)
+            case MoveStaff():
+                return self._staffing.move_staff(decision.id, action)
+            case ExtendShift():
+                return self._staffing.extend_shift(action)
+            case Expedite():
+                return zone.router.expedite(action.orders)
+            case _:
+                return zone.follow(action)
 
     def truth(self, zone: str) -> Truth:
         """What really happened in a zone, whatever became of its messages. Later running updates the same object."""
-        return self._floors[zone].truth()
+        return self._zones[zone].truth()
 
     def reset_truth(self) -> None:
         """Measure afresh from now, to leave a warm-up out."""
-        for floor in self._floors.values():
-            floor.reset_truth()
+        for router in self._routers:
+            router.forget_finished_journeys()
+        for zone in self._zones.values():
+            zone.reset_truth()
 
 
 def fresh_run_id() -> str:
     return "".join(secrets.choice("bcdfghjkmnpqrstvwxz") for _ in range(6))
 
 
-def _floor_type(config: ZoneConfig) -> type[Floor[Any]]:
-    floor: type[Floor[Any]] = import_module(f"twin_adapters.emulator.zones.{config.kind.replace('-', '_')}").FLOOR
-    return floor
+def _zone_type(config: ZoneConfig) -> type[EmulatedZone[Any]]:
+    zone_type: type[EmulatedZone[Any]] = import_module(
+        f"twin_adapters.emulator.zones.{config.kind.replace('-', '_')}"
+    ).ZONE
+    return zone_type

@@ -1,10 +1,11 @@
-"""When staged trouble is on. Times are seconds into the run."""
+"""When trouble is on, and how demand varies over time. `now` is in seconds into the run."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from datetime import datetime, tzinfo
 
-from twin.config.trouble import DailyProfile, Episode
+from twin.config.demand import DemandProfile
+from twin.config.trouble import Episode
 
 # An edge that was computed in floating point must still count as reached.
 _SLACK = 1e-4
@@ -32,10 +33,17 @@ def _next_edge(episode: Episode, now: float) -> float:
     return ends if now < ends else began + (every or math.inf)
 
 
-def profile_at(profile: DailyProfile, epoch: float, timezone: tzinfo) -> tuple[float, float]:
+def daily_factor(factors: Sequence[float], epoch: float, timezone: tzinfo) -> tuple[float, float]:
     """The factor at an instant, and for how many more seconds it holds."""
     local = datetime.fromtimestamp(epoch + _SLACK, timezone)
     seconds = local.hour * 3600 + local.minute * 60 + local.second + local.microsecond / 1e6
-    part = _DAY / len(profile.factors)
+    part = _DAY / len(factors)
     index, into = divmod(seconds, part)
-    return profile.factors[int(index)], part - into + _SLACK
+    return factors[int(index)], part - into + _SLACK
+
+
+def weekly_factor(profile: DemandProfile, epoch: float, timezone: tzinfo) -> tuple[float, float]:
+    """The hour's factor times the weekday's at an instant, and for how many more seconds it holds."""
+    factor, seconds = daily_factor(profile.hours, epoch, timezone)
+    weekday = datetime.fromtimestamp(epoch + _SLACK, timezone).weekday()
+    return factor * profile.weekdays[weekday], seconds

@@ -15,9 +15,9 @@ from twin.schema.event_fields import Name
 from twin.util import limits
 from twin.util.errors import InputError
 from twin.util.wording import shown
+from twin_adapters.emulator.context import EARLIEST, LATEST
 from twin_adapters.emulator.history_columns import USUAL_NAMES, find_columns
-from twin_adapters.emulator.orders import Item, PastOrder, Request
-from twin_adapters.emulator.stage import EARLIEST, LATEST
+from twin_adapters.emulator.orders import OrderRequest, PastOrder, RequestedLine
 from twin_adapters.files.dates import AmbiguousDateError, DateOrder
 from twin_adapters.files.numbers import DecimalMark
 from twin_adapters.files.tables import Row, Table
@@ -28,7 +28,10 @@ _LONG_SPREAD_SECONDS = 3_600
 
 @dataclass
 class History:
-    """`orders` are sorted by time. `skipped` counts rows by cause, and `notes` tell a person how the file was read."""
+    """The orders of a file, sorted by time.
+
+    `skipped` counts rows by cause, and `notes` tell a person how the file was read.
+    """
 
     orders: list[PastOrder]
     skipped: Counter[str]
@@ -36,15 +39,20 @@ class History:
 
 
 @dataclass(slots=True)
-class _Draft:
+class _OrderDraft:
+    """The lines of an order so far, with the times of the earliest and the latest."""
+
     first: float
     last: float
-    items: list[Item] = field(default_factory=list)
+    items: list[RequestedLine] = field(default_factory=list)
 
 
 class _SkippedError(Exception):
+    """A row that cannot be played."""
+
     def __init__(self, cause: str, detail: str = "") -> None:
-        self.cause, self.detail = cause, detail
+        self.cause = cause
+        self.detail = detail
 
 
 def read_history(
@@ -59,15 +67,18 @@ def read_history(
     """Rows with one order number make one order, at the time of the earliest. `columns` maps roles to headers."""
     chosen = columns or {}
     expected = [*chosen.values(), *(name for names in USUAL_NAMES.values() for name in names)]
-    return _Reader(Table(Path(path), expected, encoding, decimal), chosen, timezone, date_order).read()
+    return _HistoryReader(Table(Path(path), expected, encoding, decimal), chosen, timezone, date_order).read()
 
 
-class _Reader:
+class _HistoryReader:
+    """Gathers a table's rows into orders."""
+
     def __init__(self, table: Table, chosen: dict[str, str], timezone: tzinfo | None, order: DateOrder | None) -> None:
-        self._table, self._timezone = table, timezone
+        self._table = table
+        self._timezone = timezone
         self._columns = find_columns(table, chosen)
         self._dates = table.dates(self._columns.time_text, timezone or UTC, order)
-        self._drafts: dict[str, _Draft] = {}
+        self._drafts: dict[str, _OrderDraft] = {}
         self._skipped = Counter[str]()
         self._examples: dict[str, str] = {}
 
@@ -94,11 +105,13 @@ class _Reader:
         if row.problem:
             raise _SkippedError("that do not fit the header", row.problem)
         quantity = self._quantity(row)
-        order, sku = _name(row.cells[self._columns.order], "order"), _name(row.cells[self._columns.sku], "SKU")
+        order = _name(row.cells[self._columns.order], "order")
+        sku = _name(row.cells[self._columns.sku], "SKU")
         time = self._time(row)
-        draft = self._drafts.get(order) or self._drafts.setdefault(order, _Draft(time, time))
-        draft.first, draft.last = min(draft.first, time), max(draft.last, time)
-        draft.items.append(Item(sys.intern(sku), quantity))
+        draft = self._drafts.get(order) or self._drafts.setdefault(order, _OrderDraft(time, time))
+        draft.first = min(draft.first, time)
+        draft.last = max(draft.last, time)
+        draft.items.append(RequestedLine(sys.intern(sku), quantity))
 
     def _quantity(self, row: Row) -> float | None:
         if self._columns.quantity is None:
@@ -133,7 +146,9 @@ class _Reader:
         for name, draft in self._drafts.items():
             for part, first in enumerate(range(0, len(draft.items), limits.LINES_PER_ORDER), 1):
                 items = tuple(draft.items[first : first + limits.LINES_PER_ORDER])
-                yield PastOrder(draft.first, Request(items, name=f"{name[:240]} part {part}" if part > 1 else name))
+                yield PastOrder(
+                    draft.first, OrderRequest(items, name=f"{name[:240]} part {part}" if part > 1 else name)
+                )
 
     def _notes(self) -> Iterator[str]:
         drafts = self._drafts.values()

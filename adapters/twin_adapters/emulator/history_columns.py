@@ -45,8 +45,11 @@ def parse_choices(options: Iterable[str]) -> dict[str, str]:
 
 
 @dataclass(frozen=True)
-class Columns:
-    """Indices into a row. `clock` is a column of times of day that may go with the dates in `when`."""
+class HistoryColumns:
+    """Where a row has each part of an order line.
+
+    `clock` is a column of times of day that may go with the dates in `when`.
+    """
 
     order: int
     sku: int
@@ -61,19 +64,22 @@ class Columns:
         return f"{_MIDNIGHT.sub('', text)} {clock}" if _TIME_OF_DAY.fullmatch(clock) else text
 
 
-def find_columns(table: Table, chosen: dict[str, str]) -> Columns:
+def find_columns(table: Table, chosen: dict[str, str]) -> HistoryColumns:
     found = {role: _find(table, role, chosen.get(role)) for role in USUAL_NAMES}
-    date, time = found["date"], found["time"]
+    date = found["date"]
+    time = found["time"]
     if date is None or (time is not None and _stands_alone(table, time, "date" in chosen and "time" not in chosen)):
-        date, time = time, None
-    order, sku = found["order"], found["sku"]
+        date = time
+        time = None
+    order = found["order"]
+    sku = found["sku"]
     if order is None or sku is None or date is None:
         missing = [role for role, index in (("order", order), ("sku", sku), ("time", date)) if index is None]
         raise InputError(
             f"{table.path}: line {table.header_line}: found no {' or '.join(missing)} column among "
             f"{listed(map(shown, table.header), 12)}; give {' '.join(f'--column {role}=NAME' for role in missing)}"
         )
-    return Columns(order, sku, found["quantity"], date, time)
+    return HistoryColumns(order, sku, found["quantity"], date, time)
 
 
 def _find(table: Table, role: str, name: str | None) -> int | None:

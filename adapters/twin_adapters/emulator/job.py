@@ -25,8 +25,8 @@ log = logging.getLogger(__name__)
 
 
 @dataclass
-class Job:
-    """SIGINT and SIGTERM end it early but cleanly."""
+class EmulationJob:
+    """An emulation with its outlet, progress line and summary. SIGINT and SIGTERM end it early but cleanly."""
 
     site: Site
     seed: int

@@ -14,6 +14,8 @@ from twin.util.errors import InputError
 
 
 class LogOutlet:
+    """Writes one event a line. No decisions come back from a file."""
+
     def __init__(self, file: BinaryIO) -> None:
         self._file = file
 

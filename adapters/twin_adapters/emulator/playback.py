@@ -14,6 +14,8 @@ _LONGEST_LULL_SECONDS = 5.0
 
 
 class Outlet(Protocol):
+    """Where events go, and where decisions come from."""
+
     def send(self, event: Event) -> None: ...
 
     def flush(self) -> None:
@@ -23,7 +25,10 @@ class Outlet(Protocol):
 
 
 class Playback:
-    """`sent` and `followed` count as it goes. `stop` is asked often whether to end early."""
+    """Sends an emulation's events to an outlet, and has it follow the decisions that come back.
+
+    `sent` and `followed` count as it goes. `stop` is asked often whether to end early.
+    """
 
     def __init__(
         self,
@@ -32,7 +37,10 @@ class Playback:
         stop: Callable[[], bool] = bool,
         on_followed: Callable[[Decision], object] = bool,
     ) -> None:
-        self.emulation, self._outlet, self._stop, self._on_followed = emulation, outlet, stop, on_followed
+        self.emulation = emulation
+        self._outlet = outlet
+        self._stop = stop
+        self._on_followed = on_followed
         self.sent = 0
         self.followed = 0
 
@@ -63,10 +71,12 @@ class Playback:
 
     def _keep_pace(self, end: float, speed: float) -> None:
         emulation = self.emulation
-        target, clock = emulation.now, time.monotonic()
+        target = emulation.now
+        clock = time.monotonic()
         while target < end and not emulation.finished and not self._stop():
             time.sleep(_TICK_SECONDS)
-            clock, before = time.monotonic(), clock
+            before = clock
+            clock = time.monotonic()
             target += (clock - before) * speed
             if emulation.plays_history:
                 # Nobody wants to sit through a history's nights.

@@ -27,11 +27,14 @@ def as_site(site: AnySite) -> Site:
 
 
 class BaseScenario(ABC):
+    """An emulated floor, with a twin that watches it."""
+
     def __init__(self, emulation: Emulation, twin_site: Site, encode: Encode | None) -> None:
         self.site = emulation.site
         self.followed: list[Decision] = []
         """The decisions that changed the floor, oldest first, as they were when it obeyed them."""
-        self._emulation, self._encode = emulation, encode
+        self._emulation = emulation
+        self._encode = encode
         self._decoder = Decoder(twin_site)
         self._topics: set[str] = set()
 
@@ -51,7 +54,7 @@ class BaseScenario(ABC):
         return self
 
     def truth(self, zone: str) -> Truth:
-        """What really happened in a zone since the start, or since `reset_truth`."""
+        """What really happened in a zone since the start, or since `reset_truth`, with its flow's journeys."""
         return self._emulation.truth(zone)
 
     def reset_truth(self) -> None:

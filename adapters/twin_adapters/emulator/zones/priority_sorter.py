@@ -5,28 +5,30 @@ import math
 from twin.config.kinds.priority_sorter import PrioritySorterConfig
 from twin.schema.decisions import Action, LimitPriority
 from twin.schema.events import RobotArrived, RobotDeparted
-from twin_adapters.emulator.demand import Stream, station_stream
-from twin_adapters.emulator.orders import Request
-from twin_adapters.emulator.stage import Steps
-from twin_adapters.emulator.zones.ring import RingFloor
+from twin_adapters.emulator.context import Steps
+from twin_adapters.emulator.demand import OrderStream, station_stream
+from twin_adapters.emulator.orders import OrderRequest
+from twin_adapters.emulator.robots import EmulatedRobot
+from twin_adapters.emulator.zones.ring import EmulatedRing, RingTour
 
 
-class PrioritySorterFloor(RingFloor[PrioritySorterConfig]):
+class EmulatedPrioritySorter(EmulatedRing[PrioritySorterConfig]):
+    """A robot that serves a priority station between every two ordinary ones."""
+
     demand_needs = ("arrival_rate", "priority_arrival_rate", "priority_pick_time")
 
     def start(self) -> None:
         self.lay_out(self.config.switch_time)
         if (time := self.config.priority_pick_time) is not None:
-            self.pick_times[self.config.priority_station] = self.chance.duration("priority pick time", time)
+            self.pick_times[self.config.priority_station] = self.random.duration("priority pick time", time)
         self._most_priority_rate = math.inf
-        self._admission = self.chance.uniform("priority admission")
-        self.env.process(self._circle())
+        self._admission = self.random.uniform("priority admission")
 
-    def streams(self) -> list[Stream]:
+    def streams(self) -> list[OrderStream]:
         rates = (*(self.config.arrival_rate or ()), self.config.priority_arrival_rate or 0.0)
         return [station_stream(station, rate) for station, rate in zip(self.config.all_stations, rates, strict=True)]
 
-    def place(self, request: Request) -> Request | None:
+    def place(self, request: OrderRequest) -> OrderRequest | None:
         if request.station == self.config.priority_station and self._most_priority_rate < math.inf:
             offered = self.demand.rates(self.env.now)[0][-1]
             if self._admission() * offered > self._most_priority_rate:
@@ -41,33 +43,37 @@ class PrioritySorterFloor(RingFloor[PrioritySorterConfig]):
         self._most_priority_rate = action.max_priority_arrival_rate
         return True
 
-    def _circle(self) -> Steps:
-        name, first, priority = self.robot.name, self.config.stations[0], self.config.priority_station
-        yield from self.robot.ready()
-        while True:
-            began = self.env.now
-            for station in self.config.stations:
-                self.emit(RobotArrived, robot=name, station=station)
-                if station == first:
-                    yield from self.rest()
-                # The robot switches while it picks, so only an empty visit costs a switch time.
-                empty = not self.queues[station]
-                if not empty:
-                    yield from self._serve(station)
-                self.emit(RobotDeparted, robot=name, station=station)
-                if empty:
-                    yield from self.switch(station)
-                self.emit(RobotArrived, robot=name, station=priority)
-                while self.queues[priority]:
-                    yield from self._serve(priority)
-                self.emit(RobotDeparted, robot=name, station=priority)
-            self.measured.cycle.add(self.env.now - began)
+    def visit(self, robot: EmulatedRobot, tour: RingTour) -> Steps:
+        station = self.config.stations[tour.stop]
+        self.emit(RobotArrived, robot=robot.name, station=station)
+        if tour.stop == 0:
+            yield from self.rest(robot, tour)
+        if not self.crew.on_duty(robot):
+            self.emit(RobotDeparted, robot=robot.name, station=station)
+            return
+        # The robot switches while it picks, so only an empty visit costs a switch time.
+        empty = not self.queues[station]
+        if not empty:
+            yield from self._pick_next(robot, station)
+        self.emit(RobotDeparted, robot=robot.name, station=station)
+        if empty:
+            yield from self.switch(robot, station)
+        tour.stop += 1
+        if self.crew.on_duty(robot):
+            yield from self._empty_priority_station(robot)
 
-    def _serve(self, station: str) -> Steps:
-        pick = self.queues[station].popleft()
-        yield from self.pick(self.robot, pick, station)
+    def _empty_priority_station(self, robot: EmulatedRobot) -> Steps:
+        station = self.config.priority_station
+        self.emit(RobotArrived, robot=robot.name, station=station)
+        while self.queues[station] and self.crew.on_duty(robot):
+            yield from self._pick_next(robot, station)
+        self.emit(RobotDeparted, robot=robot.name, station=station)
+
+    def _pick_next(self, robot: EmulatedRobot, station: str) -> Steps:
+        pick = self.queues[station].pop()
+        yield from self.pick(robot, pick, station)
         if not pick.order.unpicked:
             self.complete(pick.order)
 
 
-FLOOR = PrioritySorterFloor
+ZONE = EmulatedPrioritySorter

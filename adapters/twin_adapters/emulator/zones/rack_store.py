@@ -8,16 +8,18 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-Position = tuple[float, float]
-Share = tuple["Rack", int]
+GridPoint = tuple[float, float]
+Reservation = tuple["StoredRack", int]
 
 _REFILL_BELOW = 0.3
 
 
 @dataclass(slots=True, eq=False)
-class Rack:
+class StoredRack:
+    """A rack with its stock, and the units of it that batches have reserved."""
+
     name: str
-    position: Position
+    position: GridPoint
     stock: dict[str, int] = field(default_factory=dict)
     promised: Counter[str] = field(default_factory=Counter)
     away: bool = False
@@ -27,32 +29,53 @@ class Rack:
         return self.stock.get(sku, 0) - self.promised[sku]
 
 
-def distance(one: Position, other: Position) -> float:
+def distance(one: GridPoint, other: GridPoint) -> float:
     return abs(one[0] - other[0]) + abs(one[1] - other[1])
 
 
-class Store:
-    """It never runs out: a low rack is refilled on coming home, and a SKU is topped up before its orders outgrow it."""
+class RackStore:
+    """The racks of a floor and their stock.
 
-    def __init__(self, positions: list[Position], bin_units: int, announce: Callable[[Rack], None]) -> None:
-        self.racks = {f"rack{number}": Rack(f"rack{number}", position) for number, position in enumerate(positions, 1)}
-        self._bin_units, self._announce = bin_units, announce
-        self._homes: dict[str, list[Rack]] = {}
+    It never runs out: a low rack is refilled on coming home, and a SKU is topped up before its orders outgrow it.
+    """
+
+    def __init__(
+        self,
+        positions: list[GridPoint],
+        bin_units: int,
+        racks_per_sku: int,
+        generator: np.random.Generator,
+        announce: Callable[[StoredRack], None],
+    ) -> None:
+        self.racks = {
+            f"rack{number}": StoredRack(f"rack{number}", position) for number, position in enumerate(positions, 1)
+        }
+        self._bin_units = bin_units
+        self._racks_per_sku = min(racks_per_sku, len(positions))
+        self._generator = generator
+        self._announce = announce
+        self._homes: dict[str, list[StoredRack]] = {}
         self._wanted: Counter[str] = Counter()
 
-    def fill(self, skus: Iterable[str], racks_per_sku: int, generator: np.random.Generator) -> None:
-        """Scatter each SKU over some racks."""
-        racks = list(self.racks.values())
+    def fill(self, skus: Iterable[str]) -> None:
+        """Stock the racks with these SKUs. Any other is stocked when it is first ordered."""
         for sku in skus:
-            chosen = generator.choice(len(racks), min(racks_per_sku, len(racks)), replace=False)
-            self._homes[sku] = [racks[index] for index in chosen]
-            for rack in self._homes[sku]:
-                rack.stock[sku] = self._bin_units
-        for rack in racks:
+            self._scatter(sku)
+        for rack in self.racks.values():
             self._announce(rack)
+
+    def _scatter(self, sku: str) -> list[StoredRack]:
+        chosen = self._generator.choice(len(self.racks), self._racks_per_sku, replace=False)
+        self._homes[sku] = [self.racks[f"rack{index + 1}"] for index in chosen]
+        for rack in self._homes[sku]:
+            rack.stock[sku] = self._bin_units
+        return self._homes[sku]
 
     def expect(self, sku: str, units: int) -> None:
         """Count units as ordered, or with a negative number as no longer wanted."""
+        if sku not in self._homes:
+            for rack in self._scatter(sku):
+                self._announce(rack)
         self._wanted[sku] += units
         shortfall = self._wanted[sku] - sum(rack.stock[sku] for rack in self._homes[sku])
         if shortfall > 0:
@@ -60,13 +83,13 @@ class Store:
             rack.stock[sku] += shortfall + self._bin_units
             self._announce(rack)
 
-    def draw(self, rack: Rack, sku: str, units: int) -> None:
+    def draw(self, rack: StoredRack, sku: str, units: int) -> None:
         rack.stock[sku] -= units
         rack.promised[sku] -= units
         self._wanted[sku] -= units
         rack.low |= rack.stock[sku] < _REFILL_BELOW * self._bin_units
 
-    def put_back(self, rack: Rack) -> None:
+    def put_back(self, rack: StoredRack) -> None:
         rack.away = False
         if rack.low:
             rack.low = False
@@ -74,13 +97,13 @@ class Store:
             self._announce(rack)
 
     def promise(
-        self, needs: Counter[str], station: Position, planned: Iterable[tuple[str, str, int]]
-    ) -> dict[str, list[Share]]:
+        self, needs: Counter[str], station: GridPoint, planned: Iterable[tuple[str, str, int]]
+    ) -> dict[str, list[Reservation]]:
         """Reserve units for a batch: as planned while the stock lasts, then by the most supplied for the distance."""
-        shares: dict[str, list[Share]] = defaultdict(list)
-        coming: set[Rack] = set()
+        shares: dict[str, list[Reservation]] = defaultdict(list)
+        coming: set[StoredRack] = set()
 
-        def reserve(rack: Rack, sku: str, most: float = math.inf) -> None:
+        def reserve(rack: StoredRack, sku: str, most: float = math.inf) -> None:
             if (units := int(min(most, needs[sku], rack.free(sku)))) > 0:
                 needs[sku] -= units
                 rack.promised[sku] += units
@@ -90,12 +113,12 @@ class Store:
         for name, sku, units in planned:
             if name in self.racks:
                 reserve(self.racks[name], sku, units)
-        offers: dict[Rack, list[str]] = defaultdict(list)
+        offers: dict[StoredRack, list[str]] = defaultdict(list)
         for sku in +needs:
             for rack in self._homes[sku]:
                 offers[rack].append(sku)
 
-        def worth(rack: Rack) -> float:
+        def worth(rack: StoredRack) -> float:
             supplied = sum(min(1, rack.free(sku) / needs[sku]) for sku in offers[rack] if needs[sku])
             return supplied / (1e-9 if rack in coming else distance(rack.position, station) + 1e-9)
 

@@ -1,4 +1,4 @@
-"""A robot that polls stations where products are slotted: the common part of sorters and milkruns."""
+"""Robots that poll stations where products are slotted: the common part of sorters and milkruns."""
 
 import math
 from abc import abstractmethod
@@ -11,37 +11,47 @@ from twin.config.kinds.sorter import SorterConfig
 from twin.schema.decisions import Action, ChangeDiscipline, MoveSkus, SkuMove
 from twin.schema.event_fields import Discipline
 from twin.schema.events import RobotArrived, RobotDeparted, SkuSlotted, ZoneConfigured
-from twin_adapters.emulator.demand import Stream
-from twin_adapters.emulator.orders import Item, Order, Request
-from twin_adapters.emulator.stage import Steps
-from twin_adapters.emulator.zones.ring import RingFloor
+from twin_adapters.emulator.context import Steps
+from twin_adapters.emulator.demand import OrderStream
+from twin_adapters.emulator.orders import EmulatedOrder, EmulatedPick, OrderRequest, RequestedLine
+from twin_adapters.emulator.robots import EmulatedRobot
+from twin_adapters.emulator.zones.ring import EmulatedRing, RingTour
 
-Route = TypeVar("Route", SorterConfig, MilkrunConfig)
+RouteKind = TypeVar("RouteKind", SorterConfig, MilkrunConfig)
 
 
-class RouteFloor(RingFloor[Route]):
+class EmulatedRoute(EmulatedRing[RouteKind]):
+    """A polling system: the discipline says which of a station's picks a visit makes."""
+
     demand_needs = ("order_rate", "baskets")
     limit: int | None = None
 
     @abstractmethod
-    def picked(self, order: Order) -> None:
-        """An order's last pick has been made."""
+    def picked(self, tour: RingTour, order: EmulatedOrder) -> None:
+        """One of an order's picks has been made."""
 
-    def end_round(self) -> None:
-        """The robot is about to arrive at the first station again."""
+    def next_pick(self, tour: RingTour, station: str, gate: float) -> EmulatedPick | None:
+        """Take the next pick at a station out of its queue, among the orders numbered up to `gate`."""
+        queue = self.queues[station]
+        for pick in queue:
+            if pick.order.number <= gate:
+                queue.remove(pick)
+                return pick
+            if not pick.order.terms.expedited:
+                break
+        return None
 
     def start(self) -> None:
         self.lay_out(self.config.switch_time)
         self.discipline: Discipline = self.config.discipline
         self._slots = dict(self.config.slots)
-        self.env.process(self._circle())
 
-    def streams(self) -> list[Stream]:
+    def streams(self) -> list[OrderStream]:
         baskets = self.config.baskets or ()
         rate = (self.config.order_rate or 0.0) / sum(basket.share for basket in baskets)
         return [self._basket_stream(basket, rate * basket.share) for basket in baskets]
 
-    def place(self, request: Request) -> Request:
+    def place(self, request: OrderRequest) -> OrderRequest:
         if request.station or all(item.station or item.sku in self.config.slots for item in request.items):
             return request
         # The site file does not say where these products are, so their lines must.
@@ -65,11 +75,17 @@ class RouteFloor(RingFloor[Route]):
         self.emit(ZoneConfigured, discipline=action.discipline)
         return True
 
-    def _basket_stream(self, basket: Basket, rate: float) -> Stream:
+    def _basket_stream(self, basket: Basket, rate: float) -> OrderStream:
         # A line needs a SKU, so a pick that is planned by its station alone gets one named after that station.
-        items = [Item(sku) for sku in basket.skus] + [Item(f"{at}-item", None, at) for at in basket.stations]
-        request = Request(tuple(items)) if len(items) > 1 or basket.skus else Request((Item(),), basket.stations[0])
-        return Stream(rate, frozenset(self.config.stations_of(basket)), repeat(request).__next__)
+        items = [RequestedLine(sku) for sku in basket.skus] + [
+            RequestedLine(f"{at}-item", None, at) for at in basket.stations
+        ]
+        request = (
+            OrderRequest(tuple(items))
+            if len(items) > 1 or basket.skus
+            else OrderRequest((RequestedLine(),), basket.stations[0])
+        )
+        return OrderStream(rate, frozenset(self.config.stations_of(basket)), repeat(request).__next__)
 
     def _move(self, move: SkuMove) -> bool:
         """Picks that already wait stay where they are."""
@@ -79,32 +95,25 @@ class RouteFloor(RingFloor[Route]):
         self.emit(SkuSlotted, sku=move.sku, station=move.to_station)
         return True
 
-    def _circle(self) -> Steps:
-        robot, first = self.robot, self.config.stations[0]
-        yield from robot.ready()
-        while True:
-            began, round_gate = self.env.now, self.asked
-            for station in self.config.stations:
-                self.emit(RobotArrived, robot=robot.name, station=station)
-                gate, most = self._visit_bounds(round_gate)
-                if station == first:
-                    yield from self.rest()
-                queue = self.queues[station]
-                while queue and most and queue[0].order.number <= gate:
-                    most -= 1
-                    pick = queue.popleft()
-                    yield from self.pick(robot, pick, station)
-                    if not pick.order.unpicked:
-                        self.picked(pick.order)
-                self.emit(RobotDeparted, robot=robot.name, station=station)
-                yield from self.switch(station)
-            self.measured.cycle.add(self.env.now - began)
-            self.end_round()
+    def visit(self, robot: EmulatedRobot, tour: RingTour) -> Steps:
+        station = self.config.stations[tour.stop]
+        self.emit(RobotArrived, robot=robot.name, station=station)
+        gate, most = self._visit_bounds(tour.gate)
+        if tour.stop == 0:
+            yield from self.rest(robot, tour)
+        while most and self.crew.on_duty(robot) and (pick := self.next_pick(tour, station, gate)):
+            most -= 1
+            yield from self.pick(robot, pick, station)
+            self.picked(tour, pick.order)
+        self.emit(RobotDeparted, robot=robot.name, station=station)
+        if self.crew.on_duty(robot):
+            yield from self.switch(robot, station)
+            tour.stop += 1
 
     def _visit_bounds(self, round_gate: int) -> tuple[float, float]:
         """The number of the last order that this visit may serve, and the most picks it may make."""
         if self.discipline == "gated":
-            return self.asked, math.inf
+            return self.orders_requested, math.inf
         if self.discipline == "globally-gated":
             return round_gate, math.inf
         return math.inf, self.limit if self.discipline == "limited" and self.limit else math.inf

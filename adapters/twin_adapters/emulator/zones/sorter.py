@@ -4,12 +4,15 @@ from collections import defaultdict
 from itertools import repeat
 
 from twin.config.kinds.sorter import SorterConfig
-from twin_adapters.emulator.demand import Stream, station_stream
-from twin_adapters.emulator.orders import Item, Order, Request
-from twin_adapters.emulator.zones.route import RouteFloor
+from twin_adapters.emulator.demand import OrderStream, station_stream
+from twin_adapters.emulator.orders import EmulatedOrder, OrderRequest, RequestedLine
+from twin_adapters.emulator.zones.ring import RingTour
+from twin_adapters.emulator.zones.route import EmulatedRoute
 
 
-class SorterFloor(RouteFloor[SorterConfig]):
+class EmulatedSorter(EmulatedRoute[SorterConfig]):
+    """Robots that cycle over the stations, and hand an order over with its last pick."""
+
     def missing_figures(self) -> list[str]:
         missing = super().missing_figures()
         if not set(self.demand_needs) <= set(missing):
@@ -21,22 +24,23 @@ class SorterFloor(RouteFloor[SorterConfig]):
         self.limit = self.config.limit
         super().start()
 
-    def streams(self) -> list[Stream]:
+    def streams(self) -> list[OrderStream]:
         """A station's `arrival_rate` is shared evenly among its products, which take it along when they move."""
         if self.config.arrival_rate is None:
             return super().streams()
         requests = defaultdict(list)
         for sku, station in self.config.slots.items():
-            requests[station].append(Request((Item(sku),)))
+            requests[station].append(OrderRequest((RequestedLine(sku),)))
         streams = []
         for station, rate in zip(self.config.stations, self.config.arrival_rate, strict=True):
             here = requests[station]
-            by_product = [Stream(rate / len(here), frozenset([station]), repeat(one).__next__) for one in here]
+            by_product = [OrderStream(rate / len(here), frozenset([station]), repeat(one).__next__) for one in here]
             streams += by_product or [station_stream(station, rate)]
         return streams
 
-    def picked(self, order: Order) -> None:
-        self.complete(order)
+    def picked(self, tour: RingTour, order: EmulatedOrder) -> None:
+        if not order.unpicked:
+            self.complete(order)
 
 
-FLOOR = SorterFloor
+ZONE = EmulatedSorter

@@ -15,7 +15,7 @@ Draw = Callable[[], float]
 _BLOCK = 128
 
 
-class Chance:
+class RandomStreams:
     """The streams of one zone. A purpose is any text; asking for it twice gives the same numbers twice."""
 
     def __init__(self, seed: int, zone: str) -> None:

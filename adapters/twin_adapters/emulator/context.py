@@ -1,9 +1,9 @@
 """What all the zones of one run share."""
 
 from collections import deque
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Collection, Generator, Sequence
 from dataclasses import dataclass, field
-from datetime import UTC, datetime, tzinfo
+from datetime import UTC, date, datetime, tzinfo
 from typing import Any
 
 import simpy
@@ -13,28 +13,38 @@ from twin_adapters.emulator.orders import PastOrder
 
 Steps = Generator[simpy.Event, Any, None]
 
-EARLIEST, LATEST = (datetime(year, 1, 1, tzinfo=UTC).timestamp() for year in (1971, 2900))
-"""The times that can be played. Outside them lie the dates that databases use for "none" and "never"."""
+EARLIEST = datetime(1971, 1, 1, tzinfo=UTC).timestamp()
+LATEST = datetime(2900, 1, 1, tzinfo=UTC).timestamp()
+"""The bounds of the times that can be played. Outside them lie the dates that databases use for "none" and "never"."""
 
 
 @dataclass
-class Stage:
-    """The SimPy clock counts seconds from `start`, an epoch time. `prefix` sets this run's ids apart from others'."""
+class RunContext:
+    """The settings, the clock and the outgoing events of one run.
+
+    The SimPy clock counts seconds from `start`, an epoch time. `prefix` sets this run's ids apart from others'.
+    """
 
     seed: int
     start: float
     timezone: tzinfo
+    closed: Collection[date]
     prefix: str
     history: Sequence[PastOrder] | None
     env: simpy.Environment = field(default_factory=simpy.Environment)
     outbox: deque[Event] = field(default_factory=deque)
+
+    @property
+    def now(self) -> float:
+        """The emulated epoch time."""
+        return self.start + self.env.now
 
     def later(self, seconds: float, action: Callable[[], object]) -> None:
         """With 0 seconds, the action runs after whatever else is due at this instant."""
         self.env.timeout(seconds).callbacks.append(lambda _: action())  # type: ignore[arg-type]
 
 
-class Signal:
+class Notifier:
     """Wakes every process that waits for it. They must look again at what they waited for."""
 
     def __init__(self, env: simpy.Environment) -> None:
