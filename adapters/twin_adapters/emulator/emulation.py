@@ -2,15 +2,18 @@
 
 import math
 import secrets
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import UTC, datetime
 from importlib import import_module
 from typing import Any
 
 from twin.config.site import Site
 from twin.config.zone import ZoneConfig
-from twin.schema.decisions import Decision, Expedite, ExtendShift, MoveServers, MoveStaff
+from twin.schema.decisions import Action, Decision, Expedite, ExtendShift, MoveServers, MoveStaff
 from twin.schema.events import Event
+from twin.util.errors import InputError
+from twin.util.wording import shown, suggestion
+from twin_adapters.emulator.changes import FloorChange, read_change
 from twin_adapters.emulator.context import RunContext
 from twin_adapters.emulator.orders import PastOrder
 from twin_adapters.emulator.routing import OrderRouter
@@ -93,20 +96,29 @@ class Emulation:
 
     def follow(self, decision: Decision) -> bool:
         """Obey a decision, but for the parts that events have overtaken. Says whether anything changed."""
-        zone = self._zones.get(decision.zone)
-        if zone is None or decision.status != "open" or decision.expires < self.now:
+        if decision.zone not in self._zones or decision.status != "open" or decision.expires < self.now:
             return False
-        match action := decision.action:
-            case MoveServers():
-                return self._staffing.move_servers(zone.name, action)
-            case MoveStaff():
-                return self._staffing.move_staff(decision.id, action)
-            case ExtendShift():
-                return self._staffing.extend_shift(action)
-            case Expedite():
-                return zone.router.expedite(action.orders)
-            case _:
-                return zone.follow(action)
+        return self._carry_out(self._zones[decision.zone], decision.action, decision.id)
+
+    def act(self, zone: str, action: Action) -> bool:
+        """Carry out an action that no twin decided, as `follow` would. Says whether anything changed."""
+        return self._carry_out(self._zone(zone), action, None)
+
+    def change(self, *changes: Mapping[str, Any]) -> None:
+        """Play on with the changes of a what-if. All that has happened stays as it is.
+
+        Each has a `zone`, may have `from` and `until`, and has any of `add_servers`, `demand_factor`,
+        `pick_time_factor` and `shift_end`. Raises InputError, having changed nothing, if one cannot be played.
+        """
+        checked = []
+        for index, change in enumerate(changes):
+            try:
+                checked.append(read_change(change, self._context.timezone))
+                self._check(checked[-1])
+            except InputError as error:
+                raise InputError(f"changes[{index}].{error}") from None
+        for playable in checked:
+            self._apply(playable)
 
     def truth(self, zone: str) -> Truth:
         """What really happened in a zone, whatever became of its messages. Later running updates the same object."""
@@ -118,6 +130,52 @@ class Emulation:
             router.forget_finished_journeys()
         for zone in self._zones.values():
             zone.reset_truth()
+
+    def _zone(self, name: str) -> EmulatedZone[Any]:
+        if name not in self._zones:
+            raise InputError(f"zone: there is no zone {shown(name)}; {suggestion(name, self._zones)}")
+        return self._zones[name]
+
+    def _carry_out(self, zone: EmulatedZone[Any], action: Action, decision: str | None) -> bool:
+        match action:
+            case MoveServers():
+                return self._staffing.move_servers(zone.name, action)
+            case MoveStaff():
+                return self._staffing.move_staff(decision, action)
+            case ExtendShift():
+                return self._staffing.extend_shift(action)
+            case Expedite():
+                return zone.router.expedite(action.orders)
+            case _:
+                return zone.follow(action)
+
+    def _check(self, change: FloorChange) -> None:
+        zone = self._zone(change.zone)
+        period = change.period(self.now)
+        if period.end <= period.start:
+            raise InputError("until: must be later than `from`, and than now")
+        if change.demand_factor != 1 and not zone.demand.has_rate:
+            raise InputError("demand_factor: needs a first zone whose orders come at a planned rate")
+        if change.add_servers < 0 and change.until is None and self.plays_history:
+            raise InputError("until: is needed when people leave, or an order history might never end")
+        if change.shift_end is not None:
+            if change.shift_end < period.start:
+                raise InputError("shift_end: must not be earlier than `from`, or than now")
+            if not self._staffing.shifts_to_end_at(zone.name, change.shift_end, period.start):
+                raise InputError("shift_end: the zone has no shift that could end then")
+
+    def _apply(self, change: FloorChange) -> None:
+        zone = self._zones[change.zone]
+        period = change.period(self.now)
+        if change.add_servers:
+            self._staffing.add_people(zone.name, change.add_servers, period)
+        if change.shift_end is not None:
+            shifts = self._staffing.shifts_to_end_at(zone.name, change.shift_end, period.start)
+            self._staffing.end_shifts_at(zone.name, shifts, change.shift_end)
+        if change.demand_factor != 1:
+            zone.scale_demand(change.demand_factor, period)
+        if change.pick_time_factor != 1:
+            zone.scale_pick_times(change.pick_time_factor, period)
 
 
 def fresh_run_id() -> str:

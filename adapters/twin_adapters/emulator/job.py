@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from statistics import fmean
 
 from rich.console import Console
 from rich.live import Live
@@ -92,6 +93,14 @@ class EmulationJob:
             log.info(
                 "  %s: %s, %s open%s", zone, counts, f"{truth.open_orders:,}", means * bool(truth.completed_orders)
             )
+        for flow in self.site.flows():
+            done = [it for it in playback.emulation.truth(flow.name).journeys.values() if it.completed is not None]
+            if done and (len(flow.zones) > 1 or any(journey.due for journey in done)):
+                mean = fmean(journey.seconds or 0.0 for journey in done)
+                late = sum(journey.late for journey in done)
+                log.info(
+                    "  %s", f"flow {flow.name}: {late:,} late of the last {len(done):,} journeys; mean {mean:,.1f} s"
+                )
 
     @contextmanager
     def _stopped_by_signals(self) -> Iterator[None]:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from datetime import datetime, timedelta
 
 from twin.config.demand import Cutoff, OrderClass
+from twin.config.figures import SHARE_ROUNDING
 from twin.config.shifts import MINUTES_PER_DAY, WEEKDAYS, minute_of_day
 from twin.config.zone import ZoneConfig
 from twin_adapters.emulator.context import RunContext
@@ -27,7 +28,8 @@ class TermsPolicy:
         shares = [cutoff.share for cutoff in config.cutoffs if cutoff.share is not None]
         self._cutoff_choices = [[cutoff] for cutoff in config.cutoffs if cutoff.share is not None]
         self._cutoff_choices.append([cutoff for cutoff in config.cutoffs if cutoff.share is None])
-        self._cutoff_weights = Weights([*shares, max(0.0, 1 - sum(shares))])
+        unclaimed = 1 - sum(shares)
+        self._cutoff_weights = Weights([*shares, unclaimed if unclaimed > SHARE_ROUNDING + 1e-9 else 0.0])
         self._cutoff_draw = random.uniform("cut-offs") if config.cutoffs else None
 
     def draw(self) -> OrderTerms:

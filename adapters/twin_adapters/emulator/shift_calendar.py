@@ -71,15 +71,16 @@ class ShiftCalendar:
         periods = [period for it in self._around(instant) for period in [(it.start, it.end), *it.breaks]]
         return min([instant + 80_000, *(edge for period in periods for edge in period if edge > instant)])
 
-    def last_end(self, after: float, before: float) -> float | None:
-        """The latest end of a shift between two instants, if there is one."""
+    def last_to_end(self, after: float, before: float) -> list[DatedShift]:
+        """Of the shifts that end between two instants, those that end last."""
+        found: list[DatedShift] = []
         day = self._date_of(before)
-        while day >= self._date_of(after) - _DAY:
-            shifts = [*self._starting_on(day - _DAY), *self._starting_on(day)]
-            if ends := [shift.end for shift in shifts if after <= shift.end < before]:
-                return max(ends)
+        # A shift may end on the day after its start, so the day before the first find is searched too.
+        while day >= self._date_of(max([after, *(shift.end for shift in found)])) - _DAY:
+            found += [shift for shift in self._starting_on(day) if after <= shift.end < before]
             day -= _DAY
-        return None
+        last = max((shift.end for shift in found), default=None)
+        return [shift for shift in found if shift.end == last]
 
     def most_headcounts(self) -> list[int]:
         """The most workers that each post has in an ordinary week."""

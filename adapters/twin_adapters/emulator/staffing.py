@@ -1,7 +1,7 @@
-"""How many work where, at each moment: the shifts, and the decisions that depart from them."""
+"""How many work where, at each moment: the shifts, and the decisions and changes that depart from them."""
 
 import math
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -10,6 +10,7 @@ from twin.config.site import Site
 from twin.schema.decisions import ExtendShift, MoveServers, MoveStaff
 from twin.schema.events import ZoneConfigured
 from twin.util import limits
+from twin_adapters.emulator.changes import Period
 from twin_adapters.emulator.context import RunContext, Steps
 from twin_adapters.emulator.crew import WHOLE_ZONE
 from twin_adapters.emulator.robots import EmulatedRobot
@@ -20,6 +21,7 @@ PostCounts = dict[str, int]
 
 # An instant that was computed in floating point must still count as reached.
 _SLACK = 1e-4
+_DAY_SECONDS = 86_400
 
 
 @dataclass
@@ -39,11 +41,24 @@ class _Rearrangement:
     added: Counter[str] = field(default_factory=Counter)
 
 
+@dataclass
+class _RosterChanges:
+    """How a what-if alters one zone's shifts. Instants are epoch times."""
+
+    added: list[tuple[int, Period]] = field(default_factory=list)
+    """So many more people, or fewer, whenever the zone works in that period."""
+    ends: dict[DatedShift, float] = field(default_factory=dict)
+    """The shifts that end at another time than planned."""
+
+    def edges(self) -> list[float]:
+        return [*self.ends.values(), *(edge for _, period in self.added for edge in (period.start, period.end))]
+
+
 @dataclass(eq=False)
 class _Loan:
     """People who are away from their own zone. `posts` has each one's post there and in the other zone."""
 
-    decision: str
+    decision: str | None
     origin: str
     target: str
     posts: list[tuple[str, str]]
@@ -51,7 +66,7 @@ class _Loan:
 
 
 class SiteStaffing:
-    """Keeps every zone's crew at the size that its calendar and the followed decisions give."""
+    """Keeps every zone's crew at the size that its calendar, the followed decisions and the changes give."""
 
     def __init__(self, site: Site, zones: Mapping[str, EmulatedZone[Any]], context: RunContext) -> None:
         self._site = site
@@ -60,6 +75,7 @@ class SiteStaffing:
         self._overtime: dict[str, _Overtime] = {}
         self._rearranged: dict[str, _Rearrangement] = {}
         self._loans: list[_Loan] = []
+        self._changes: dict[str, _RosterChanges] = defaultdict(_RosterChanges)
         self._announced: dict[str, PostCounts] = {}
         """What `zone.configured` last said of each zone that departs from its calendar."""
         if any(zone.calendar.varies for zone in zones.values()):
@@ -88,14 +104,14 @@ class SiteStaffing:
         self._announced[name] = before | changes
         return True
 
-    def move_staff(self, decision: str, action: MoveStaff) -> bool:
+    def move_staff(self, decision: str | None, action: MoveStaff) -> bool:
         """Lend people to another zone of their team. Every staffed post keeps at least one."""
         seconds = self._site.move_seconds(action.from_zone, action.to_zone)
         if seconds is None or action.until <= self._now + seconds:
             return False
         if len({action.from_zone, action.to_zone} & self._zones.keys()) < 2:
             return False
-        if any(loan.decision == decision for loan in self._loans):
+        if decision is not None and any(loan.decision == decision for loan in self._loans):
             return False
         counts = self._headcounts(count_breaks=True)
         arriving = self._neediest_posts(action.to_zone, counts[action.to_zone], action.count)
@@ -116,20 +132,49 @@ class SiteStaffing:
         zone = self._zones.get(action.zone)
         if zone is None or not zone.calendar.has_shifts or action.until <= self._now:
             return False
-        start = zone.calendar.last_end(self._now, action.until)
-        if start is None and zone.calendar.running(self._now):
+        ending = zone.calendar.last_to_end(self._now, action.until)
+        if not ending and zone.calendar.running(self._now):
             return False
         posts = self._neediest_posts(action.zone, dict.fromkeys(zone.posts, 0), action.servers)
         if not posts:
             return False
-        overtime = self._overtime[action.zone] = _Overtime(Counter(posts), start or self._now, action.until)
-        self._update()
-        self._context.later(overtime.end - self._context.now, self._update)
+        self._overtime[action.zone] = _Overtime(Counter(posts), ending[0].end if ending else self._now, action.until)
+        self._update_now_and_at(action.until)
         return True
+
+    def add_people(self, name: str, count: int, period: Period) -> None:
+        """Have so many more work whenever the zone does. They come from outside, so no move is made."""
+        self._changes[name].added.append((count, period))
+        self._update_now_and_at(period.start, period.end)
+
+    def shifts_to_end_at(self, name: str, end: float, after: float) -> list[DatedShift]:
+        """The shifts that a new end is meant for.
+
+        They are the last to end between `after` and it, else those that it cuts short, else those that ended
+        last in the day before it.
+        """
+        calendar = self._zones[name].calendar
+        if not calendar.has_shifts:
+            return []
+        return (
+            calendar.last_to_end(after - _SLACK, end + _SLACK)
+            or calendar.running(end)
+            or calendar.last_to_end(end - _DAY_SECONDS, end)
+        )
+
+    def end_shifts_at(self, name: str, shifts: list[DatedShift], end: float) -> None:
+        self._changes[name].ends.update(dict.fromkeys(shifts, end))
+        self._update_now_and_at(end)
 
     @property
     def _now(self) -> float:
         return self._context.now + _SLACK
+
+    def _update_now_and_at(self, *instants: float) -> None:
+        self._update()
+        for instant in instants:
+            if self._now < instant < math.inf:
+                self._context.later(instant - self._context.now, self._update)
 
     def _follow_calendars(self) -> Steps:
         while True:
@@ -176,9 +221,10 @@ class SiteStaffing:
         return changes
 
     def _next_change(self, zone: EmulatedZone[Any]) -> float:
-        overtime = self._overtime.get(zone.name)
-        ends = overtime.end if overtime and overtime.end > self._now else math.inf
-        return min(ends, zone.calendar.next_change(self._now))
+        edges = self._changes[zone.name].edges()
+        if overtime := self._overtime.get(zone.name):
+            edges.append(overtime.end)
+        return min([zone.calendar.next_change(self._now), *(edge for edge in edges if edge > self._now)])
 
     def _headcounts(self, *, count_breaks: bool) -> dict[str, PostCounts]:
         counts = {name: self._own_headcounts(zone, count_breaks) for name, zone in self._zones.items()}
@@ -195,11 +241,17 @@ class SiteStaffing:
 
     def _own_headcounts(self, zone: EmulatedZone[Any], count_breaks: bool) -> PostCounts:
         counts = self._rostered(zone, count_breaks)
+        changes = self._changes[zone.name]
+        for shift, end in changes.ends.items():
+            stays_on = shift.end <= self._now < end
+            has_left = end <= self._now < shift.end and (count_breaks or not shift.on_break(self._now))
+            for post, people in zip(zone.posts, shift.headcounts, strict=True):
+                counts[post] += people * (stays_on - has_left)
         if (moves := self._rearranged.get(zone.name)) and any(counts.values()):
             counts = {post: max(0, count + moves.added[post]) for post, count in counts.items()}
         if (overtime := self._overtime.get(zone.name)) and overtime.start <= self._now < overtime.end:
             counts = {post: count + overtime.people[post] for post, count in counts.items()}
-        return counts
+        return _with_added(counts, sum(count for count, it in changes.added if it.start <= self._now < it.end))
 
     def _rostered(self, zone: EmulatedZone[Any], count_breaks: bool) -> PostCounts:
         counts = zone.calendar.headcounts(self._now, count_breaks=count_breaks)
@@ -237,3 +289,13 @@ class SiteStaffing:
             chosen.append(min(spare, key=lambda post: (waiting[post] + 1) / (counts[post] - 1)))
             counts[chosen[-1]] -= 1
         return chosen
+
+
+def _with_added(counts: PostCounts, people: int) -> PostCounts:
+    """Newcomers join the staffed posts in proportion (D'Hondt's method). Leavers go from the largest."""
+    changed = dict(counts)
+    for _ in range(people if any(counts.values()) else 0):
+        changed[max(counts, key=lambda post: counts[post] / (changed[post] - counts[post] + 1))] += 1
+    for _ in range(min(-people, sum(counts.values()))):
+        changed[max(changed, key=changed.__getitem__)] -= 1
+    return changed

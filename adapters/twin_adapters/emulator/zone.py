@@ -4,18 +4,19 @@ import math
 import zlib
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, ClassVar, Generic, TypeVar
 
 from twin.config.figures import Duration, ServiceOrder
-from twin.config.trouble import SlowStation
+from twin.config.trouble import SlowStation, Surge
 from twin.config.zone import ZoneConfig
 from twin.schema.decisions import Action
 from twin.schema.events import OrderCancelled, OrderCompleted, OrderCreated, OrderUpdated, PickFinished, PickStarted
 from twin.util import limits
-from twin_adapters.emulator.context import RunContext, Steps
+from twin_adapters.emulator.changes import Period
+from twin_adapters.emulator.context import Notifier, RunContext, Steps
 from twin_adapters.emulator.crew import WHOLE_ZONE, EmulatedCrew
-from twin_adapters.emulator.demand import ArrivalProcess, OrderStream
+from twin_adapters.emulator.demand import Arrival, ArrivalProcess, OrderStream
 from twin_adapters.emulator.episodes import is_on
 from twin_adapters.emulator.messages import EventEmitter
 from twin_adapters.emulator.order_terms import TermsPolicy
@@ -29,6 +30,7 @@ from twin_adapters.emulator.truth import StationTruth, Truth, is_late
 from twin_adapters.emulator.zone_checks import check_figures, check_playable
 
 KindConfig = TypeVar("KindConfig", bound=ZoneConfig)
+Scaling = TypeVar("Scaling", Surge, SlowStation)
 
 
 class EmulatedZone(ABC, Generic[KindConfig]):
@@ -55,7 +57,10 @@ class EmulatedZone(ABC, Generic[KindConfig]):
         self.emit = self.emitter.emit
         self.orders: dict[str, EmulatedOrder] = {}
         self.orders_requested = 0
-        self.next_order_at = 0.0 if self.is_first else math.inf
+        self.replanned = Notifier(self.env)
+        """Tells that orders may come before `next_order_at` as it was."""
+        self._next_arrivals: dict[Iterator[Arrival], float] = {}
+        self._added_arrivals: Iterator[Arrival] = iter(())
         self.reset_truth()
         self.pick_times = self.station_times("pick time", config.pick_time)
         self._slowdowns = [entry for entry in config.trouble if isinstance(entry, SlowStation)]
@@ -84,7 +89,12 @@ class EmulatedZone(ABC, Generic[KindConfig]):
         check_playable(self, streams)
         self.demand = ArrivalProcess(context, self.random, streams, config)
         if self.is_first:
-            self.env.process(self._take_orders())
+            self._start_taking(self.demand.arrivals())
+
+    @property
+    def next_order_at(self) -> float:
+        """The time in the run before which the zone's own demand brings no order."""
+        return min(self._next_arrivals.values(), default=math.inf)
 
     @abstractmethod
     def headcounts(self) -> dict[str, int]:
@@ -236,6 +246,15 @@ class EmulatedZone(ABC, Generic[KindConfig]):
         self.router.change_lines(order)
         self.admit(order)
 
+    def scale_demand(self, factor: float, period: Period) -> None:
+        self._next_arrivals.pop(self._added_arrivals, None)
+        self._added_arrivals = self.demand.scale(self._episode(Surge, factor, period), self.env.now)
+        self._start_taking(self._added_arrivals)
+        self.replanned.notify()
+
+    def scale_pick_times(self, factor: float, period: Period) -> None:
+        self._slowdowns.append(self._episode(SlowStation, factor, period))
+
     def waiting_picks(self) -> Counter[str]:
         """By station, the picks that have not started. Those with no station yet count for `WHOLE_ZONE`."""
         picks = (pick for order in self.orders.values() for pick in order.picks if not pick.started)
@@ -252,14 +271,25 @@ class EmulatedZone(ABC, Generic[KindConfig]):
         stations = {station: StationTruth() for station in self.config.all_stations}
         self.measured = Truth(stations, journeys=self.router.journeys)
 
-    def _take_orders(self) -> Steps:
-        for time, request in self.demand.arrivals():
-            if time > self.next_order_at:
-                self.next_order_at = time
+    def _episode(self, kind: type[Scaling], factor: float, period: Period) -> Scaling:
+        duration = period.end - period.start if period.end < math.inf else None
+        return kind.model_construct(factor=factor, start=period.start - self.context.start, duration=duration)
+
+    def _start_taking(self, arrivals: Iterator[Arrival]) -> None:
+        self._next_arrivals[arrivals] = self.env.now
+        self.env.process(self._take_orders(arrivals))
+
+    def _take_orders(self, arrivals: Iterator[Arrival]) -> Steps:
+        """Create orders as they arrive, for as long as these arrivals are among `_next_arrivals`."""
+        for time, request in arrivals:
+            if time > self._next_arrivals.get(arrivals, math.inf):
+                self._next_arrivals[arrivals] = time
                 yield self.env.timeout(max(0.0, time - self.env.now))
-            if request is not None:
+            if arrivals not in self._next_arrivals:
+                return
+            if request is not None and not self.demand.is_thinned_out(time):
                 self.create(request)
-        self.next_order_at = math.inf
+        self._next_arrivals.pop(arrivals, None)
 
     def _close(self, order: EmulatedOrder) -> None:
         order.open = False

@@ -5,12 +5,13 @@ import os
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, Self
+from typing import Annotated, Any, Self
 
 from paho.mqtt.client import topic_matches_sub
+from pydantic import Field, TypeAdapter
 
 from twin.config.site import Site
-from twin.schema.decisions import Decision
+from twin.schema.decisions import Action, Decision
 from twin.schema.events import Event
 from twin.schema.reports import EventCounts, OrderReport, ZoneReport
 from twin_adapters.decoding.decoder import Decoder
@@ -20,6 +21,8 @@ from twin_adapters.emulator.truth import Truth
 from twin_adapters.files.site_file import load_site
 
 AnySite = Site | Mapping[str, Any] | str | os.PathLike[str]
+
+_ACTION: TypeAdapter[Action] = TypeAdapter(Annotated[Action, Field(discriminator="kind")])
 
 
 def as_site(site: AnySite) -> Site:
@@ -52,6 +55,15 @@ class BaseScenario(ABC):
             raise ValueError("seconds: give a finite time of 0 or more; only an order history ends by itself")
         self._run(seconds)
         return self
+
+    def change(self, *changes: Mapping[str, Any]) -> Self:
+        """Have the floor play on with the changes of a what-if. The twin learns of them from events alone."""
+        self._emulation.change(*changes)
+        return self
+
+    def act(self, zone: str, action: Action | Mapping[str, Any]) -> bool:
+        """Have the floor carry out an action of your own, as it would a decision's. Says whether anything changed."""
+        return self._emulation.act(zone, _ACTION.validate_python(action))
 
     def truth(self, zone: str) -> Truth:
         """What really happened in a zone since the start, or since `reset_truth`, with its flow's journeys."""

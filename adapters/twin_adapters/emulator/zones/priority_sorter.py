@@ -30,7 +30,7 @@ class EmulatedPrioritySorter(EmulatedRing[PrioritySorterConfig]):
 
     def place(self, request: OrderRequest) -> OrderRequest | None:
         if request.station == self.config.priority_station and self._most_priority_rate < math.inf:
-            offered = self.demand.rates(self.env.now)[0][-1]
+            offered = self.demand.rates(self.env.now)[-1]
             if self._admission() * offered > self._most_priority_rate:
                 self.measured.totals["turned_away_orders"] += 1
                 return None

@@ -124,7 +124,7 @@ class EmulatedRing(EmulatedZone[KindConfig]):
         elif self.next_order_at < math.inf:
             lull = min(self.next_order_at, self.crew.steady_until) - self.env.now
             if (rounds := lull // round_seconds) > _EMPTY_ROUNDS:
-                yield self.env.timeout((rounds - 2) * round_seconds)
+                yield self.env.timeout((rounds - 2) * round_seconds) | self.replanned.wait()
         elif self.is_first or self.env.now - self._last_received > _EMPTY_ROUNDS * round_seconds:
             yield self.crew.wait_for_work()
         yield from robot.ready()
