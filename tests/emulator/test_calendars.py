@@ -135,6 +135,14 @@ def test_an_order_is_due_at_its_next_cutoff_on_a_working_day():
     assert shares == pytest.approx({0: 0.6, 1: 0.3, 2: 0.1}, abs=0.04)
 
 
+def test_shares_that_are_rounded_leave_no_order_without_a_cutoff():
+    cutoffs = [{"order_by": f"{hour}:00", "due": f"{hour}:30", "share": 0.33} for hour in (11, 14, 17)]
+    emulation = building({"z": {"arrival_rate": 1, "pick_time": 0.1, "cutoffs": cutoffs}})
+    dues = {event.due for event in of_type(emulation.run(1_000), "order.created")}
+    assert len(dues) == 3
+    assert None not in dues
+
+
 def test_without_shares_an_order_takes_the_first_cutoff_that_it_can():
     cutoffs = [{"order_by": "08:00", "due": "08:30"}, {"order_by": "07:00", "due": "07:30"}]
     emulation = building({"z": {"arrival_rate": 0.01, "pick_time": 1, "cutoffs": cutoffs}})

@@ -84,6 +84,13 @@ def test_a_shift_ends_at_another_time(now, end, expected):
     assert [workers(events, "z", start, start + 300) for start in range(0, 1_800, 300)] == expected
 
 
+def test_a_shift_that_is_called_back_comes_no_earlier_than_the_change_begins():
+    emulation = building({"z": SWAMPED | {"shifts": TWO_SHIFTS}})
+    emulation.change({"zone": "z", "from": at(1_400), "shift_end": at(1_500)})
+    events = list(emulation.run(1_600))
+    assert [workers(events, "z", *period) for period in pairwise([1_200, 1_400, 1_500, 1_600])] == [0, 2, 0]
+
+
 @pytest.mark.parametrize("factors", [[0], [0.5], [2], [4, 0.5], [2, 0.25]])
 def test_demand_is_scaled_and_the_other_orders_keep_their_times(factors):
     zones = {"z": {"arrival_rate": 1, "pick_time": 0.1}}

@@ -168,4 +168,5 @@ def test_a_scenario_plays_a_flow_and_the_twin_mirrors_each_zone():
 def test_the_command_plays_a_flow_whole_when_asked_for_a_part():
     result = twin("emulate", ROOT / "examples/flow.toml", "--zones", "pack", "--hours", "1", "--out", "-")
     assert "the flow pack is played whole, so also pick, check" in result.stderr
+    assert "flow pack: 0 late of the last " in result.stderr
     assert {json.loads(line)["zone"] for line in result.stdout.splitlines()} == {"pick", "check", "pack"}

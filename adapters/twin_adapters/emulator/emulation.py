@@ -170,8 +170,7 @@ class Emulation:
         if change.add_servers:
             self._staffing.add_people(zone.name, change.add_servers, period)
         if change.shift_end is not None:
-            shifts = self._staffing.shifts_to_end_at(zone.name, change.shift_end, period.start)
-            self._staffing.end_shifts_at(zone.name, shifts, change.shift_end)
+            self._staffing.end_shifts_at(zone.name, change.shift_end, period.start)
         if change.demand_factor != 1:
             zone.scale_demand(change.demand_factor, period)
         if change.pick_time_factor != 1:

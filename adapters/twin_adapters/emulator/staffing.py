@@ -47,11 +47,12 @@ class _RosterChanges:
 
     added: list[tuple[int, Period]] = field(default_factory=list)
     """So many more people, or fewer, whenever the zone works in that period."""
-    ends: dict[DatedShift, float] = field(default_factory=dict)
-    """The shifts that end at another time than planned."""
+    ends: dict[DatedShift, Period] = field(default_factory=dict)
+    """The shifts that end at another time than planned, each with the time from the change to its new end."""
 
     def edges(self) -> list[float]:
-        return [*self.ends.values(), *(edge for _, period in self.added for edge in (period.start, period.end))]
+        periods = [*self.ends.values(), *(period for _, period in self.added)]
+        return [edge for period in periods for edge in (period.start, period.end)]
 
 
 @dataclass(eq=False)
@@ -162,9 +163,9 @@ class SiteStaffing:
             or calendar.last_to_end(end - _DAY_SECONDS, end)
         )
 
-    def end_shifts_at(self, name: str, shifts: list[DatedShift], end: float) -> None:
-        self._changes[name].ends.update(dict.fromkeys(shifts, end))
-        self._update_now_and_at(end)
+    def end_shifts_at(self, name: str, end: float, after: float) -> None:
+        self._changes[name].ends.update(dict.fromkeys(self.shifts_to_end_at(name, end, after), Period(after, end)))
+        self._update_now_and_at(after, end)
 
     @property
     def _now(self) -> float:
@@ -242,9 +243,9 @@ class SiteStaffing:
     def _own_headcounts(self, zone: EmulatedZone[Any], count_breaks: bool) -> PostCounts:
         counts = self._rostered(zone, count_breaks)
         changes = self._changes[zone.name]
-        for shift, end in changes.ends.items():
-            stays_on = shift.end <= self._now < end
-            has_left = end <= self._now < shift.end and (count_breaks or not shift.on_break(self._now))
+        for shift, new in changes.ends.items():
+            stays_on = max(shift.end, new.start) <= self._now < new.end
+            has_left = new.end <= self._now < shift.end and (count_breaks or not shift.on_break(self._now))
             for post, people in zip(zone.posts, shift.headcounts, strict=True):
                 counts[post] += people * (stays_on - has_left)
         if (moves := self._rearranged.get(zone.name)) and any(counts.values()):
