@@ -1,5 +1,7 @@
 """What each kind of zone is advised, from figures that are known."""
 
+from dataclasses import replace
+
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -90,15 +92,13 @@ def test_the_same_figures_get_advice_only_once_enough_orders_back_them(name):
 @pytest.mark.parametrize("name", IN_NEED)
 def test_planned_figures_alone_get_no_advice(name):
     snapshot = snapshot_of(IN_NEED[name])
-    snapshot.order_rate = Estimate(snapshot.order_rate.mean, source="planned")
-    assert kinds.advise(snapshot) == []
+    planned = Estimate(snapshot.order_rate.mean, source="planned")
+    assert kinds.advise(replace(snapshot, order_rate=planned)) == []
 
 
 @pytest.mark.parametrize("name", IN_NEED)
 def test_an_unknown_figure_gets_no_advice(name):
-    snapshot = snapshot_of(IN_NEED[name])
-    snapshot.figures = snapshot.figures.model_copy(update={"pick_time": None})
-    assert kinds.advise(snapshot) == []
+    assert kinds.advise(snapshot_of(IN_NEED[name]).with_figures(pick_time=None)) == []
 
 
 @pytest.mark.parametrize(("zone", "measure"), [(CROWDED_SORTER, "wait_seconds"), (MILKRUN, "order_seconds")])

@@ -112,7 +112,7 @@ def test_the_daemon_passes_a_dead_host_and_a_standby_and_follows_a_failover(brok
             daemon.wait_for_events(applied=1)
             assert query(f"{url}?target_session_attrs=standby", "SELECT inet_server_port()") == [(second.port,)]
             first.stop()  # A clean stop sends the standby everything.
-            problem = daemon.wait(lambda: [it for it in daemon.board.health().problems if "read-only" in it])[0]
+            problem = daemon.wait(lambda: [it for it in daemon.reads.health().problems if "read-only" in it])[0]
             assert all(str(server.port) in problem for server in (first, second))
             assert len(twin("export", "--db", url).stdout.splitlines()) == 1
             query(standby, "SELECT pg_promote()")

@@ -57,5 +57,5 @@ def test_a_new_zone_does_not_inherit_the_events_of_a_deleted_one(broker, db_url)
     with running(broker, db_url) as twin:
         broker.publish([(TOPIC, created(2))])
         twin.wait_for_events(applied=1)
-        twin.wait(lambda: twin.board.order("line", "o2"))
+        twin.wait(lambda: twin.reads.order("line", "o2"))
         assert twin.zone().open_orders == 1

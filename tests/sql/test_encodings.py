@@ -36,17 +36,17 @@ def test_no_text_stops_intake_and_the_database_is_named_as_the_cause(broker, pos
     with running(broker, url) as twin:
         broker.publish(MESSAGES)
         assert twin.wait_for_events(**counts) == counts
-        blamed = [it for it in twin.board.rejects(20) if f"the database's encoding, {encoding}," in it.reason]
+        blamed = [it for it in twin.reads.rejects(20) if f"the database's encoding, {encoding}," in it.reason]
         assert [(it.zone, it.topic) for it in blamed] == [("line", TOPIC)] * refused
         assert (f"has the encoding {encoding}" in caplog.text) == bool(refused)
-        assert (twin.board.order("line", FOREIGN) is None) == bool(refused)
+        assert (twin.reads.order("line", FOREIGN) is None) == bool(refused)
     if refused:
         assert FOREIGN in [json.loads(it.payload)["order"] for it in blamed], "the payload can be sent again"
     assert query(url, "SELECT order_id FROM orders") == [("Zoë",)]
     query(url, "DELETE FROM checkpoints")
     with running(broker, url) as twin:
         assert twin.counts() == counts
-        assert twin.board.order("line", "Zoë").status == "completed"
+        assert twin.reads.order("line", "Zoë").status == "completed"
 
 
 @pytest.mark.parametrize(
@@ -113,4 +113,4 @@ def test_an_event_that_the_database_refuses_for_another_cause_is_rejected_alone(
         query(url, "ALTER TABLE events ALTER COLUMN id TYPE varchar(5)")
         broker.publish([(TOPIC, [created(1), created(2, id="too long"), created(3)])])
         assert twin.wait_for_events(applied=2, rejected=1) == {"applied": 2, "duplicate": 0, "rejected": 1}
-        assert "the database cannot store this event: value too long" in twin.board.rejects(1)[0].reason
+        assert "the database cannot store this event: value too long" in twin.reads.rejects(1)[0].reason

@@ -46,7 +46,7 @@ class SiteTwin:
     def recall(self, zone: str, earlier: Iterable[Decision]) -> None:
         """Go on from the decisions that an earlier run made."""
         pace = kinds.review_seconds(self.zones[zone].config)
-        self._deciders[zone] = Decider(zone, kinds.advise, pace, earlier)
+        self._deciders[zone] = Decider(zone, lambda snapshot: kinds.advise(snapshot), pace, earlier)
 
     def review(self, snapshot: Snapshot[Any]) -> list[Decision]:
         """A zone's decisions whose status has changed, then its new ones."""
