@@ -1,7 +1,7 @@
 """The read model: what a running twin shows to the API, the page and the metrics."""
 
 from dataclasses import dataclass, field
-from typing import Protocol
+from typing import Literal, Protocol
 
 from twin.config.site import Site
 from twin.config.zone import ZoneConfig
@@ -9,6 +9,8 @@ from twin.schema.decisions import Decision
 from twin.schema.reports import EventCounts, OrderReport, RackReport, SiteReport, WaitHistogram
 from twin.util.instants import Instant
 from twin_adapters.mqtt.publishing import PublishCause
+
+PostOutcome = Literal["stored", "refused", "unavailable"]
 
 
 @dataclass(slots=True)
@@ -18,6 +20,17 @@ class Reject:
     topic: str
     reason: str
     payload: str
+
+
+@dataclass(slots=True)
+class Receipt:
+    """What a commit made of the events that were handed in together."""
+
+    applied: int
+    duplicate: int
+    rejected: int
+    reasons: list[str] = field(default_factory=list)
+    """Those of the first few rejects."""
 
 
 @dataclass(slots=True)
@@ -53,6 +66,25 @@ class ZoneHealth:
 
 
 @dataclass(slots=True)
+class PollHealth:
+    """How a poll stands. `rows` are the new or changed ones since the daemon took its zones or reloaded."""
+
+    problem: str | None
+    rows: int
+    age_seconds: float
+    """Since the query last answered."""
+
+
+@dataclass(slots=True)
+class WebhookHealth:
+    """Why decisions do not reach the webhook, if they do not, and what became of them since the daemon's start."""
+
+    problem: str | None = None
+    delivered: int = 0
+    given_up: int = 0
+
+
+@dataclass(slots=True)
 class Health:
     ready: bool = False
     problems: list[str] = field(default_factory=list)
@@ -68,6 +100,16 @@ class Health:
     """How long the oldest message received has been waiting to be stored and applied."""
     unzoned_rejects: int = 0
     zones: dict[str, ZoneHealth] = field(default_factory=dict)
+    has_broker: bool = True
+    posts: dict[PostOutcome, int] = field(default_factory=dict)
+    """Requests that posted events, since the daemon's start."""
+    polls: dict[str, PollHealth] = field(default_factory=dict)
+    webhook: WebhookHealth | None = None
+    reloads: int = 0
+    site_file_problem: str | None = None
+    """Why the site file was refused at the last reload."""
+    recovered_events: int = 0
+    """Events from stored rejects that fit an edited site file, since the daemon's start."""
 
 
 class ReadModel(Protocol):

@@ -1,5 +1,6 @@
 """Real servers on free loopback ports. Each is a context manager that can also be stopped and started again."""
 
+import http.client
 import json
 import os
 import shutil
@@ -202,16 +203,19 @@ class Daemon(Server):
             self.wait(self.is_ready)
         return self
 
-    def get(self, path, headers=None):
+    def get(self, path, headers=None, body=None):
         """The status and the text, or (None, "") while nothing answers."""
         try:
-            with _DIRECT.open(urllib.request.Request(self.url + path, headers=headers or {}), timeout=60) as response:
+            with _DIRECT.open(urllib.request.Request(self.url + path, body, headers or {}), timeout=60) as response:
                 return response.status, response.read().decode()
         except urllib.error.HTTPError as error:
             with error:
                 return error.code, error.read().decode()
-        except OSError:
+        except (OSError, http.client.HTTPException):
             return None, ""
+
+    def post(self, path, text):
+        return self.get(path, body=text.encode())
 
     def is_ready(self):
         return self.get("/readyz")[0] == 200

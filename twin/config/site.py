@@ -15,6 +15,7 @@ from twin.config.kinds.priority_sorter import PrioritySorterConfig
 from twin.config.kinds.rack_floor import RackFloorConfig
 from twin.config.kinds.sorter import SorterConfig
 from twin.config.kinds.workstation import WorkstationConfig
+from twin.config.polls import Poll, check_poll_names
 from twin.config.shifts import ClosedDay
 
 
@@ -56,6 +57,7 @@ class Site(Section):
     zones: dict[TopicLevel, AnyZoneConfig] = Field(min_length=1)
     mappings: tuple[Mapping, ...] = ()
     vda5050: Annotated[tuple[Fleet, ...], BeforeValidator(_listed, json_schema_input_type=Fleet | list[Fleet])] = ()
+    polls: tuple[Poll, ...] = ()
     closed: tuple[ClosedDay, ...] = ()
     """The days on which no shift starts."""
     teams: tuple[Team, ...] = ()
@@ -77,6 +79,7 @@ class Site(Section):
 
     @model_validator(mode="after")
     def _feeds_fit_the_zones(self) -> Self:
+        check_poll_names(self.polls)
         feeds: list[Any] = [("mapping", self.mappings, check_mapping), ("vda5050", self.vda5050, check_fleet)]
         for name, sections, check in feeds:
             for number, section in enumerate(sections, 1):

@@ -14,6 +14,8 @@ from twin_adapters.cli.file_options import DateOrderOption, Decimal, Encoding, T
 from twin_adapters.cli.options import AsJson, SitePath
 
 if TYPE_CHECKING:
+    from twin.config.site import Site
+    from twin_adapters.polling.trial import PollTrial
     from twin_adapters.replay.trial import Trial, Verdict
 
 _SHOWN = 100
@@ -25,6 +27,10 @@ def check(
     sample: Annotated[
         Path | None,
         typer.Argument(metavar="[SAMPLE]", help="Messages, a mosquitto_sub capture or a CSV; - is standard input."),
+    ] = None,
+    poll: Annotated[
+        str | None,
+        typer.Option("--poll", envvar="TWIN_POLL", metavar="NAME", help="Take this poll's newest rows as the sample."),
     ] = None,
     everything: Annotated[
         bool,
@@ -54,7 +60,13 @@ def check(
         "zones": {name: {"kind": zone.kind, "stations": zone.all_stations} for name, zone in site.zones.items()},
         "topics": Decoder(site).topic_filters(),
     }
-    trial = sample and Trial(site, sample, ReadOptions(encoding, date_order, decimal, topic))
+    trial: Trial | PollTrial | None = None
+    if sample and poll:
+        raise InputError("give a sample or --poll, not both")
+    if sample:
+        trial = Trial(site, sample, ReadOptions(encoding, date_order, decimal, topic))
+    elif poll:
+        trial = _poll_trial(site, poll)
     if as_json:
         if trial:
             answer |= {"messages": list(map(asdict, trial.verdicts())), "counts": trial.counts}
@@ -68,9 +80,16 @@ def check(
         for note in trial.notes:
             print(note, file=sys.stderr)
         if not trial.counts["events"]:
-            raise InputError(f"{sample}: no message or row gives an event")
+            raise InputError(f"{sample or poll}: no message or row gives an event")
         if strict and trial.counts["rejected"]:
-            raise InputError(f"{sample}: {trial.counts['rejected']:,} rejected")
+            raise InputError(f"{sample or poll}: {trial.counts['rejected']:,} rejected")
+
+
+def _poll_trial(site: "Site", name: str) -> "PollTrial":
+    """Loaded only now, since SQLAlchemy takes a while to import."""
+    from twin_adapters.polling.trial import PollTrial
+
+    return PollTrial(site, name)
 
 
 def _show_site(path: Path, answer: dict[str, Any]) -> None:
@@ -82,7 +101,7 @@ def _show_site(path: Path, answer: dict[str, Any]) -> None:
     print(f"  subscribes to {'  '.join(answer['topics'])}")
 
 
-def _show_trial(trial: "Trial", everything: bool) -> None:
+def _show_trial(trial: "Trial | PollTrial", everything: bool) -> None:
     from twin.util.wording import counted
 
     hidden = refusals = 0

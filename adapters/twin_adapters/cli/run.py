@@ -28,11 +28,12 @@ def _keep(name: str, what: str) -> Any:
 def run(
     site_path: SitePath,
     broker: Annotated[
-        str, option("broker", "mqtt://, mqtts://, ws:// or wss://.", metavar="URL")
+        str, option("broker", "mqtt://, mqtts://, ws:// or wss://; or none.", metavar="URL")
     ] = "mqtt://127.0.0.1:1883",
     db: Db = DEFAULT_DB,
     listen: Listen = DEFAULT_LISTEN,
     zones: Annotated[str | None, option("zones", "Run only these zones.", metavar="A,B")] = None,
+    notify: Annotated[str | None, option("notify", "Also post each decision there.", metavar="URL")] = None,
     client_id: Annotated[
         str | None, option("client-id", "Names the broker session.", metavar="ID", show_default="kept in the database")
     ] = None,
@@ -50,38 +51,55 @@ def run(
     log_format: LogFormat = "text",
     log_level: LogLevel = "info",
 ) -> None:
-    """Run the twin: take events from a broker, store them, and serve the page, the API and the metrics.
+    """Run the twin: take events from a broker, HTTP or SQL, store them, and serve the page, the API and the metrics.
+
+    SIGHUP reloads the site file.
 
     Example: twin run examples/sorter.toml --broker mqtt://127.0.0.1:1883 --db sqlite:///twin.db
     """
     from twin_adapters.daemon.process import Process
 
     process = Process(log_format, log_level)
+    hangups = process.hangups()
 
     def work() -> None:
         from twin_adapters.daemon.listener import Listener
         from twin_adapters.daemon.options import Options
+        from twin_adapters.daemon.webhook import WebhookAddress
         from twin_adapters.files.site_file import load_site
         from twin_adapters.mqtt.broker import Broker
+        from twin_adapters.polling.source import check_polls
         from twin_adapters.sql.database import Database
         from twin_adapters.sql.retention import Retention
 
         site = load_site(site_path)
+        check_polls(site)
         options = Options(
             site,
             _chosen(site, zones),
-            Broker.from_url(broker, mqtt_version, password_file, ca_file, cert_file, key_file),
+            None
+            if broker.strip().lower() == "none"
+            else Broker.from_url(broker, mqtt_version, password_file, ca_file, cert_file, key_file),
             Database(db),
             Retention(
                 **_days(events=keep_events, rejects=keep_rejects, decisions=keep_decisions, history=keep_history)
             ),
             _client_id(client_id),
+            WebhookAddress.from_url(notify) if notify else None,
+            ",".join(sorted(set(zone_names(zones)))),
         )
         listener = Listener.open(listen, token_file, no_token)
         # Loaded only now, so that bad input is refused at once.
+        from twin_adapters.daemon.reloading import Reloader
         from twin_adapters.daemon.serve import serve
 
-        serve(options, listener, process.stopping)
+        def read_again() -> tuple["Site", tuple[str, ...]]:
+            if str(site_path) == "-" or (site_path.exists() and not site_path.is_file()):
+                raise InputError(f"{site_path}: is not a file that can be read again")
+            edited = load_site(site_path)
+            return edited, _chosen(edited, zones)
+
+        serve(options, listener, process.stopping, reloader=Reloader(hangups, read_again))
 
     process.run(work)
 

@@ -1,14 +1,17 @@
-"""The daemon's life: wait for the database, stand by or own the zones, stop."""
+"""The daemon's life: wait for the database, stand by or own the zones, reload, stop."""
 
+import gc
 import logging
 import time
 from collections.abc import Callable
 
 from sqlalchemy.exc import DBAPIError
 
+from twin_adapters.daemon.counts import DaemonCounts
 from twin_adapters.daemon.models import WarmUp
 from twin_adapters.daemon.options import Options
 from twin_adapters.daemon.ownership import Ownership
+from twin_adapters.daemon.reloading import Reloader
 from twin_adapters.daemon.scrape_priority import ScrapePriority
 from twin_adapters.daemon.workers import Workers
 from twin_adapters.sql.database import cause_of
@@ -26,8 +29,12 @@ _WARM_UP_PATIENCE_SECONDS = 3.0
 class Daemon:
     """`run` belongs on the main thread, and raises whatever ends one of `workers` or of the owner's threads."""
 
-    def __init__(self, options: Options, workers: Workers, stopping: Callable[[], bool]) -> None:
+    def __init__(
+        self, options: Options, workers: Workers, stopping: Callable[[], bool], reloader: Reloader | None = None
+    ) -> None:
         self.options = options
+        self.reloader = reloader
+        self.counts = DaemonCounts()
         self.scrapes = ScrapePriority()
         self.ownership: Ownership | None = None
         self.standby = self.database_up = False
@@ -40,18 +47,23 @@ class Daemon:
     def run(self, announce: Callable[[], None]) -> None:
         """`announce` is called once the database has proved usable, so that a refusal is the only line logged."""
         self._workers.start("warm-up", self._warm_up.run)
+        writer = None
         while not self._stopping():
-            writer = Writer(self.options.database, self.options.site.name, self.options.zones)
+            current = writer or Writer(self.options.database, self.options.site.name, self.options.zones)
+            writer = None
             try:
-                if self._claim(writer, announce):
-                    self._serve(writer)
+                if self._claim(current, announce):
+                    writer = self._serve(current)
             except OwnershipLostError as error:
                 log.error("No longer the owner of the zones, and no longer writing: %s", error)
                 self._wait(lambda: False, _RETRY_SECONDS)
             finally:
-                writer.close()
+                current.close()
+        if writer:
+            writer.close()
 
     def _claim(self, writer: Writer, announce: Callable[[], None]) -> bool:
+        """False if the daemon is stopping, or the site file has changed."""
         database = self.options.database
         while not self._stopping():
             try:
@@ -73,25 +85,40 @@ class Daemon:
                 if claimed:
                     return True
                 self._report(logging.INFO, f"standing by: another daemon owns some of {', '.join(writer.names)}")
+            self.ownership = None
             self._wait(lambda: False, _RETRY_SECONDS)
+            if options := self._next_options():
+                self._adopt(options)
+                break
         return False
 
-    def _serve(self, writer: Writer) -> None:
+    def _serve(self, writer: Writer) -> Writer | None:
+        """Until a stop or a reload. For a reload it gives the next writer, and the old zones stay on show."""
         self.problem = "restoring the zones from the database"
         workers, started = Workers(), []
+        reloaded: list[Options] = []
+        successor = None
 
         def begin() -> None:
             # Compiled models load within this time, and the replay of the tail then forecasts as the live run did.
             self._warm_up.done.wait(_WARM_UP_PATIENCE_SECONDS)
-            ownership = Ownership(self.options, writer, self._warm_up, workers, self.scrapes.yield_to_scrapes)
+            ownership = Ownership(
+                self.options, writer, self._warm_up, workers, self.scrapes.yield_to_scrapes, self.counts
+            )
+            if self.ownership and ownership.subscriber:
+                ownership.subscriber.outlast_refusals()
             ownership.start()
             started.append(ownership)
 
         def check() -> bool:
             workers.check()
-            self.ownership = started[0] if started else None
             self.database_up = writer.problem is None
-            return False
+            if started and self.ownership is not started[0]:
+                self._show(started[0])
+            # Without the database no checkpoint can be stored, so a request waits for it.
+            if started and self.database_up and (options := self._next_options()):
+                reloaded.append(options)
+            return bool(reloaded)
 
         workers.start("restore", begin)
         try:
@@ -99,10 +126,37 @@ class Daemon:
             for ownership in started:
                 ownership.stop()
             workers.check()
+            if reloaded:
+                successor = writer.successor(reloaded[0].zones)
         finally:
-            self.ownership, self.problem = None, "stopping" if self._stopping() else "has lost the zones"
+            if successor is None:
+                self.ownership, self.problem = None, "stopping" if self._stopping() else "has lost the zones"
             for ownership in started:
                 ownership.abandon()
+            for options in reloaded:
+                self._adopt(options)
+        return successor
+
+    def _show(self, ownership: Ownership) -> None:
+        is_reload = self.ownership is not None
+        self.ownership = ownership
+        if is_reload:
+            log.info("Reloaded the site file")
+
+    def _next_options(self) -> Options | None:
+        return self.reloader.next_options(self.options) if self.reloader else None
+
+    def _adopt(self, options: Options) -> None:
+        log.info("The site file has changed, and is taken")
+        # The zones that are there already come first, so that none of them waits while a new kind is compiled.
+        names = sorted(options.zones, key=lambda name: name not in self.options.zones)
+        self.options = options
+        self.counts.reloads += 1
+        self._warm_up = WarmUp({name: options.site.zones[name] for name in names})
+        # The last warm-up froze the zones of its time, which would never be collected.
+        gc.unfreeze()
+        gc.collect()
+        self._workers.start("warm-up", self._warm_up.run)
 
     def _wait(self, done: Callable[[], bool], seconds: float = float("inf")) -> None:
         """By polling, since a signal's handler cannot safely take the lock of an Event."""

@@ -45,13 +45,13 @@ class Housekeeper:
         writer: Writer,
         zones: dict[str, RunningZone],
         saver: Checkpointer,
-        session: Session,
+        session: Session | None,
         retention: Retention,
         yield_to_scrapes: Callable[[], None],
     ) -> None:
         self._yield_to_scrapes = yield_to_scrapes
         self._writer, self._zones, self._saver, self._retention = writer, zones, saver, retention
-        self._session, self._saved_session = session, replace(session)
+        self._session, self._saved_session = session, session and replace(session)
         self._zone_points = {name: _Cadence(30, 1.5) for name in zones}
         self._station_points = {name: _Cadence(300, 15) for name in zones}
         self._pruned = -math.inf
@@ -71,7 +71,7 @@ class Housekeeper:
         self._saver.store_all()
 
     def _save_session(self) -> None:
-        if (session := replace(self._session)) != self._saved_session:
+        if self._session and (session := replace(self._session)) != self._saved_session:
             save_session(self._writer, session)
             self._saved_session = session
 

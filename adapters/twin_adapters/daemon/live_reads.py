@@ -12,6 +12,7 @@ from twin.config.zone import ZoneConfig
 from twin.schema.decisions import Decision
 from twin.schema.reports import EventCounts, OrderReport, RackReport, SiteReport, WaitHistogram
 from twin_adapters.daemon.daemon import Daemon
+from twin_adapters.daemon.health import daemon_health
 from twin_adapters.daemon.zone import RunningZone
 from twin_adapters.read_model import Health, HistoryPoint, PublishProblem, Reject, ZoneHealth
 from twin_adapters.sql.decisions import latest_decisions
@@ -31,29 +32,17 @@ class DaemonReadModel:
 
     @property
     def site(self) -> Site:
-        return self._daemon.options.site
+        return (self._daemon.ownership or self._daemon).options.site
 
     def health(self) -> Health:
-        daemon, ownership = self._daemon, self._daemon.ownership
-        if ownership is None:
-            return Health(problems=[daemon.problem], standby=daemon.standby, database_up=daemon.database_up)
-        subscriber, tallies, outage = ownership.subscriber, ownership.journal.tallies, ownership.writer.problem
-        problems = [problem for problem in (outage, None if subscriber.subscribed else subscriber.problem) if problem]
-        return Health(
-            ready=not problems,
-            problems=problems,
-            broker_connected=subscriber.connected,
-            database_up=outage is None,
-            sessions_lost=subscriber.session.times_lost,
-            session_expiry_seconds=subscriber.session_expiry_seconds,
-            protocol_errors=subscriber.protocol_errors,
-            ingest_lag_seconds=ownership.lag_seconds,
-            unzoned_rejects=sum(tally.unzoned_rejects for tally in tallies.values()),
-            zones={
-                name: _zone_health(zone, tallies[name], ownership.outbox.problem(name))
+        ownership = self._daemon.ownership
+        health = daemon_health(self._daemon, ownership)
+        if ownership is not None:
+            health.zones = {
+                name: _zone_health(zone, ownership.journal.tallies[name], ownership.outlets.problem(name))
                 for name, zone in ownership.zones.items()
-            },
-        )
+            }
+        return health
 
     def state(self) -> SiteReport:
         if (ownership := self._daemon.ownership) is None:

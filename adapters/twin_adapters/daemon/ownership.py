@@ -9,11 +9,14 @@ from functools import partial
 
 from twin_adapters.daemon.applier import Applier
 from twin_adapters.daemon.checkpointing import Checkpointer
+from twin_adapters.daemon.counts import DaemonCounts
 from twin_adapters.daemon.housekeeper import Housekeeper
 from twin_adapters.daemon.intake import Intake
 from twin_adapters.daemon.models import Adviser, WarmUp, in_rounds
 from twin_adapters.daemon.options import Options
-from twin_adapters.daemon.outbox import Outbox
+from twin_adapters.daemon.outlets import Outlets
+from twin_adapters.daemon.poller import Poller
+from twin_adapters.daemon.recovery import Recovery
 from twin_adapters.daemon.restore import restore
 from twin_adapters.daemon.workers import Workers
 from twin_adapters.daemon.zone import RunningZone
@@ -27,14 +30,22 @@ log = logging.getLogger(__name__)
 
 _CONFIRM_SECONDS, _TRUSTED_SECONDS = 1.0, 4.0
 _PARTING_SECONDS = 20.0
+_RECOVERY_SECONDS = 10.0
 
 
 class Ownership:
     """The constructor restores the zones, which can take a while; `start` then lets events in."""
 
     def __init__(
-        self, options: Options, writer: Writer, warm_up: WarmUp, workers: Workers, yield_to_scrapes: Callable[[], None]
+        self,
+        options: Options,
+        writer: Writer,
+        warm_up: WarmUp,
+        workers: Workers,
+        yield_to_scrapes: Callable[[], None],
+        counts: DaemonCounts,
     ) -> None:
+        self.options = options
         self._yield_to_scrapes = yield_to_scrapes
         self.writer, self._warm_up, self._workers = writer, warm_up, workers
         self.journal = Journal(writer)
@@ -43,21 +54,30 @@ class Ownership:
             self._analyse(zone)
         saver = Checkpointer(writer, self.zones, covered)
         decoder = Decoder(options.site, options.zones)
-        session = load_session(writer, options.site, options.client_id)
+        session = load_session(writer, options.site, options.client_id) if options.broker else None
         self._applier = Applier(self.zones, warm_up.is_warm, saver, yield_to_scrapes)
-        self._intake = Intake(decoder, self.journal, self._applier)
-        self.subscriber = Subscriber(options.broker, session, decoder.topic_filters(), self._intake, self._is_owner)
+        self.intake = Intake(decoder, self.journal, self._applier)
+        self.subscriber: Subscriber | None = None
+        if options.broker and session:
+            self.subscriber = Subscriber(options.broker, session, decoder.topic_filters(), self.intake, self._is_owner)
+        self.pollers = [Poller(poll, options, writer, self.intake) for poll in options.site.polls]
+        self._recovery = Recovery(options, writer, self.intake, counts.count_recovered)
         self._housekeeper = Housekeeper(writer, self.zones, saver, session, options.retention, yield_to_scrapes)
-        self.outbox = Outbox(writer, self.subscriber)
-        self._advisers = {name: Adviser(zone, writer, self.outbox.wake) for name, zone in self.zones.items()}
+        self.outlets = Outlets(options, writer, self.subscriber, counts.webhook)
+        self._advisers = {name: Adviser(zone, writer, self.outlets.wake) for name, zone in self.zones.items()}
         self._confirmed = -math.inf
+        self._open = threading.Event()
         self._threads: dict[str, threading.Thread] = {}
         self._winding_down, self._all_applied, self._over = threading.Event(), threading.Event(), threading.Event()
 
     @property
     def lag_seconds(self) -> float:
-        oldest = self._applier.oldest or self._intake.oldest
+        oldest = self._applier.oldest or self.intake.oldest
         return 0.0 if oldest is None else time.monotonic() - oldest
+
+    @property
+    def takes_posts(self) -> bool:
+        return self._open.is_set() and not self._winding_down.is_set() and self.intake.has_room()
 
     def start(self) -> None:
         rounds = partial(
@@ -70,10 +90,13 @@ class Ownership:
         work: dict[str, Callable[[], None]] = {
             "lease": self._keep_lease,
             "applier": self._applier.run,
-            "intake": self._intake.run,
-            "network": self.subscriber.run,
+            "intake": self.intake.run,
+            "recovery": self._recovery.run,
+            "opener": self._open_after_recovery,
+            "network": partial(self._once_open, self.subscriber.run if self.subscriber else lambda: None),
+            **{f"poll {it.name}": partial(self._once_open, partial(it.run, self._winding_down)) for it in self.pollers},
             "housekeeper": partial(self._housekeeper.run, self._all_applied),
-            "outbox": partial(self.outbox.run, self._winding_down),
+            **{name: partial(run, self._winding_down) for name, run in self.outlets.tasks().items()},
             "analysis": partial(rounds, [partial(self._analyse, zone) for zone in self.zones.values()]),
         }
         # A thread for each kind, so that one kind's long search does not hold up another's advice.
@@ -87,17 +110,18 @@ class Ownership:
         """Stores and acknowledges what has arrived, then saves checkpoints. It does not wait for a lost database."""
         deadline = time.monotonic() + _PARTING_SECONDS
         self._winding_down.set()
-        self.subscriber.stop_reading()
+        if self.subscriber:
+            self.subscriber.stop_reading()
         for finish, thread in (
-            (self._intake.finish, "intake"),
-            (self.subscriber.stop, "network"),
+            (self.intake.finish, "intake"),
+            (self._leave_broker, "network"),
             (self._applier.finish, "applier"),
             (self._all_applied.set, "housekeeper"),
         ):
             finish()
             while self._threads[thread].is_alive():
                 if self.writer.problem or time.monotonic() > deadline:
-                    log.warning("Stopping without a checkpoint; the broker keeps what was not stored")
+                    log.warning("Stopping without a checkpoint; what was not stored will be sent again")
                     return
                 self._threads[thread].join(0.05)
 
@@ -106,9 +130,22 @@ class Ownership:
         self.writer.close()
         for event in (self._winding_down, self._all_applied, self._over):
             event.set()
-        self.subscriber.stop()
-        self._intake.finish()
+        self._leave_broker()
+        self.intake.finish()
         self._applier.finish()
+
+    def _leave_broker(self) -> None:
+        if self.subscriber:
+            self.subscriber.stop()
+
+    def _open_after_recovery(self) -> None:
+        """Rejects that now fit are older than any new event, so they go first, unless they take long."""
+        self._recovery.done.wait(_RECOVERY_SECONDS)
+        self._open.set()
+
+    def _once_open(self, work: Callable[[], None]) -> None:
+        self._open.wait()
+        work()
 
     def _analyse(self, zone: RunningZone) -> None:
         if self._warm_up.can_solve(zone.name):

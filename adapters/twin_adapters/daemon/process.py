@@ -34,6 +34,19 @@ class Process:
         self._logs.summarise()
         return self._signalled is not None
 
+    def hangups(self) -> Callable[[], bool]:
+        """From now on SIGHUP does not end the process. The function tells whether one has come since its last call."""
+        received: list[int] = []
+        if hasattr(signal, "SIGHUP"):
+            signal.signal(signal.SIGHUP, lambda number, _frame: received.append(number))
+
+        def take() -> bool:
+            count = len(received)
+            del received[:count]
+            return count > 0
+
+        return take
+
     def run(self, work: Callable[[], None]) -> NoReturn:
         """Exits with 0, with 2 for bad input, or with 1 for a failure."""
         status = 0

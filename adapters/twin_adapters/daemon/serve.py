@@ -9,9 +9,11 @@ import uvicorn
 from starlette.types import ASGIApp, Receive, Scope, Send
 
 from twin_adapters.daemon.daemon import Daemon
+from twin_adapters.daemon.inlet import DaemonInlet
 from twin_adapters.daemon.listener import Listener
 from twin_adapters.daemon.live_reads import DaemonReadModel
 from twin_adapters.daemon.options import Options
+from twin_adapters.daemon.reloading import Reloader
 from twin_adapters.daemon.scrape_priority import ScrapePriority
 from twin_adapters.daemon.workers import Workers
 from twin_adapters.sql.locks import sole_use
@@ -25,13 +27,15 @@ def serve(
     listener: Listener,
     stopping: Callable[[], bool],
     companion: Callable[[DaemonReadModel], None] | None = None,
+    reloader: Reloader | None = None,
 ) -> None:
     """Until `stopping()`. A `companion` runs on a thread of its own, and its failure ends the daemon too."""
     with sole_use(options.database):
         workers = Workers()
-        daemon = Daemon(options, workers, stopping)
+        daemon = Daemon(options, workers, stopping, reloader)
         reads = DaemonReadModel(daemon)
-        app = _scrapes_first(create_app(reads, listener.token, listener.loopback_only), daemon.scrapes)
+        routes = create_app(reads, listener.token, listener.loopback_only, DaemonInlet(daemon))
+        app = _scrapes_first(routes, daemon.scrapes)
         server = uvicorn.Server(uvicorn.Config(app, log_config=None, access_log=False, lifespan="off", ws="none"))
         workers.start("http", lambda: server.run([listener.socket]))
         if companion:

@@ -2,12 +2,15 @@
 
 import logging
 from collections.abc import Collection
+from pathlib import Path
 
 from twin.config.site import Site
 from twin_adapters.decoding.horizon import Horizon
 from twin_adapters.decoding.outcomes import Accepted, Outcome, Rejected, reject
+from twin_adapters.decoding.sources import uses_topic
 from twin_adapters.decoding.translator import Translator
 from twin_adapters.mqtt.message import MqttMessage
+from twin_adapters.replay.entries import is_for_file
 
 __all__ = ["Accepted", "Decoder", "Rejected"]
 
@@ -34,13 +37,44 @@ class Decoder:
                 fleet.restarted |= fleet.zone == zone
 
     def decode(self, message: MqttMessage, received: float) -> list[Outcome]:
-        """Never raises: the broker would deliver the same message again, and nothing after it would get in."""
+        """A message from the broker. What it holds for other zones is dropped, since their daemon gets it too."""
+        outcomes = self.translate(message, received)
+        if foreign := self._translator.foreign:
+            outcomes = [outcome for outcome in outcomes if outcome.zone not in foreign]
+        return self.admit(outcomes, received)
+
+    def translate(self, message: MqttMessage, received: float) -> list[Outcome]:
+        """The first half of `decode`.
+
+        Never raises: the broker would deliver the same message again, and nothing after it would get in.
+        """
         try:
-            outcomes = self._translator.read_message(message, received)
+            return self._translator.read_message(message, received)
         except Exception as error:
-            logger.exception("the decoder failed on a message")
-            return [reject(None, f"the decoder failed: {error!r}", message.payload)]
+            return _failure(error, message.payload)
+
+    def translate_value(self, value: object, file: Path | None, received: float) -> list[Outcome]:
+        """The same for a JSON value that came with no topic. A `file` name narrows down the mappings."""
+        mappers = [it for it in self._translator.mappers if not it.mapping.text]
+        mappers = [it for it in mappers if file is None or is_for_file(it.mapping, file)]
+        mappers = [it for it in mappers if not uses_topic(it.mapping)] or mappers
+        try:
+            return self._translator.read_value(value, mappers, received)
+        except Exception as error:
+            return _failure(error, value)
+
+    def admit(self, outcomes: list[Outcome], received: float) -> list[Outcome]:
+        """The second half of `decode`, which every event passes, also from HTTP or a poll. One outcome for each."""
+        foreign = self._translator.foreign
         for index, outcome in enumerate(outcomes):
-            if type(outcome) is Accepted:
+            if outcome.zone in foreign:
+                payload = outcome.text if isinstance(outcome, Accepted) else outcome.payload
+                outcomes[index] = reject(None, f"zone {outcome.zone} is run by another daemon", payload.encode())
+            elif type(outcome) is Accepted:
                 outcomes[index] = self._horizon.admit(outcome, received)
         return outcomes
+
+
+def _failure(error: Exception, payload: object) -> list[Outcome]:
+    logger.exception("the decoder failed on a message")
+    return [reject(None, f"the decoder failed: {error!r}", payload)]

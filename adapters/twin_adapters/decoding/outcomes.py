@@ -56,6 +56,11 @@ def reject(zone: str | None, reason: str, payload: object) -> Rejected:
     return Rejected(zone, _clip(reason, _REASON_CHARACTERS), excerpt(payload))
 
 
+def time_of(outcome: Outcome) -> float:
+    """A key that sorts events by their time, after the rejects."""
+    return outcome.event.time if type(outcome) is Accepted else 0.0
+
+
 def excerpt(payload: object) -> str:
     """The start of some bytes or of a JSON value, safe to store and to print."""
     if isinstance(payload, bytes):

@@ -18,6 +18,10 @@ class UnreadableError(ValueError):
     """The message as a whole cannot be used."""
 
 
+class OverLimitError(UnreadableError):
+    """The message is larger or deeper than the twin takes."""
+
+
 def parse_payload(payload: bytes) -> Any:
     """The JSON value of a payload. One that is empty reads as an empty array, since neither holds an event."""
     if len(payload) > limits.MESSAGE_BYTES:
@@ -27,7 +31,7 @@ def parse_payload(payload: bytes) -> Any:
     except ValueError:
         value = _parse_leniently(payload)
     if type(value) is list and len(value) > limits.EVENTS_PER_MESSAGE:
-        raise UnreadableError(f"the array has {len(value):,} entries; the limit is {limits.EVENTS_PER_MESSAGE:,}")
+        raise OverLimitError(f"the array has {len(value):,} entries; the limit is {limits.EVENTS_PER_MESSAGE:,}")
     return value
 
 
@@ -38,7 +42,7 @@ def payload_text(payload: bytes) -> str:
 
 
 def _too_large(payload: bytes) -> UnreadableError:
-    return UnreadableError(f"the message has {len(payload):,} bytes; the limit is {limits.MESSAGE_BYTES:,}")
+    return OverLimitError(f"the message has {len(payload):,} bytes; the limit is {limits.MESSAGE_BYTES:,}")
 
 
 def _parse_leniently(payload: bytes) -> Any:
@@ -49,7 +53,7 @@ def _parse_leniently(payload: bytes) -> Any:
     if not text:
         return []
     if _too_deep(text):
-        raise UnreadableError(f"the JSON is nested more than {limits.NESTING_DEPTH} deep")
+        raise OverLimitError(f"the JSON is nested more than {limits.NESTING_DEPTH} deep")
     try:
         return json.loads(text, strict=False, parse_int=lambda digits: (int if len(digits) < 400 else float)(digits))
     except json.JSONDecodeError as error:

@@ -31,11 +31,11 @@ class _Route:
 
 
 class Translator:
-    """Gives the events of a site's `zones`, and drops those of its other zones."""
+    """Gives the events of all of a site's zones, and the topics on which those of some `zones` come."""
 
     def __init__(self, site: Site, zones: Collection[str] | None = None) -> None:
         self._site = site
-        self._foreign = set(site.zones) - set(zones or site.zones)
+        self.foreign = set(site.zones) - set(zones or site.zones)
         self._validator = EventValidator(site)
         self.clock = StreamClock()
         self._instants = InstantReader(site.timezone, self.clock)
@@ -46,10 +46,10 @@ class Translator:
 
     def topic_filters(self) -> list[str]:
         root = f"warehouse/{self._site.name}"
-        own = [f"{root}/{zone}/#" for zone in self._site.zones if zone not in self._foreign]
-        mapped = [it.mapping.topic for it in self.mappers if it.mapping.topic and it.zone not in self._foreign]
-        fleets = [f"{it.topic}/{subject}" for it in self.fleets if it.zone not in self._foreign for subject in SUBJECTS]
-        return without_repeats([*(own if self._foreign else [f"{root}/#"]), *mapped, *fleets])
+        own = [f"{root}/{zone}/#" for zone in self._site.zones if zone not in self.foreign]
+        mapped = [it.mapping.topic for it in self.mappers if it.mapping.topic and it.zone not in self.foreign]
+        fleets = [f"{it.topic}/{subject}" for it in self.fleets if it.zone not in self.foreign for subject in SUBJECTS]
+        return without_repeats([*(own if self.foreign else [f"{root}/#"]), *mapped, *fleets])
 
     def read_message(self, message: MqttMessage, received: float | None) -> list[Outcome]:
         self.clock.received = received
@@ -63,7 +63,7 @@ class Translator:
                 outcomes += self._read_json(route, parse_payload(payload), received)
         except UnreadableError as error:
             outcomes = [reject(route.zone if route.zone in self._site.zones else None, str(error), payload)]
-        return [it for it in outcomes if it.zone not in self._foreign] if self._foreign else outcomes
+        return outcomes
 
     def read_value(self, value: Any, mappers: list[Mapper], received: float | None) -> list[Outcome]:
         """A message from a file that does not tell its topic."""

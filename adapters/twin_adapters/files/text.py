@@ -81,11 +81,11 @@ class TextFile:
         """The file's name in a message."""
         return str(self.path) if self.sheet is None else f"{self.path}, sheet {self.sheet!r}"
 
-    def sheets(self) -> "list[TextFile]":
+    def sheets(self, most_characters: int = limits.WORKBOOK_BYTES) -> "list[TextFile]":
         """A workbook's visible sheets, each as CSV. Any other file is its own only sheet."""
         if self.is_workbook and not self._sheets:
             with self._explained():
-                unpacked = unpack_workbook(self._stored, self._temporary_folder(), self.path)
+                unpacked = unpack_workbook(self._stored, self._temporary_folder(), self.path, most_characters)
             for name, stored in unpacked.items():
                 sheet = TextFile(stored, "utf-8")
                 sheet.path = self.path

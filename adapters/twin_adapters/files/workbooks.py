@@ -17,7 +17,7 @@ _HARMLESS_BYTES = 16 * 1024 * 1024
 _WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
 
 
-def unpack_workbook(stored: Path, folder: Path, shown_as: Path) -> dict[str, Path]:
+def unpack_workbook(stored: Path, folder: Path, shown_as: Path, most_characters: int) -> dict[str, Path]:
     """Write each visible sheet that has cells into `folder`, and give the files by the sheets' names.
 
     Another process does it under a memory limit: two cells far apart make the library ask for
@@ -25,7 +25,7 @@ def unpack_workbook(stored: Path, folder: Path, shown_as: Path) -> dict[str, Pat
     """
     _check_archive(stored, shown_as)
     command = [sys.executable, "-P", str(Path(__file__).with_name("workbook_cells.py")), str(stored), str(folder)]
-    command += map(str, (limits.WORKBOOK_MEMORY_BYTES, limits.WORKBOOK_BYTES))
+    command += map(str, (limits.WORKBOOK_MEMORY_BYTES, most_characters))
     try:
         result = subprocess.run(command, capture_output=True, stdin=subprocess.DEVNULL, timeout=_LONGEST_SECONDS)
     except subprocess.TimeoutExpired:

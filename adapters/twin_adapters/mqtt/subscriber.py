@@ -101,6 +101,10 @@ class Subscriber:
                     self._connect_once()
                 self._stopping.wait(_RETRY_SECONDS)
 
+    def outlast_refusals(self) -> None:
+        """For a daemon that has run before, which no refusal may end."""
+        self._has_subscribed = True
+
     def stop_reading(self) -> None:
         self._reading = False
 

@@ -11,7 +11,7 @@ from prometheus_client.registry import Collector
 from twin.schema.decisions import KINDS
 from twin.schema.reports import Repair, SiteReport, ZoneReport
 from twin_adapters.mqtt.publishing import PublishCause
-from twin_adapters.read_model import Health, ZoneHealth
+from twin_adapters.read_model import Health, WebhookHealth, ZoneHealth
 
 Zone = TypeVar("Zone")
 Value = float | None
@@ -28,7 +28,10 @@ def _stopped_robots(zone: ZoneReport) -> int:
 _DAEMON: dict[str, tuple[str, Callable[[Health], Value]]] = {
     "twin_ready": ("1 while subscribed and able to store.", lambda health: health.ready),
     "twin_standby": ("1 while another daemon owns the zones.", lambda health: health.standby),
-    "twin_broker_connected": ("1 while connected to the broker.", lambda health: health.broker_connected),
+    "twin_broker_connected": (
+        "1 while connected to the broker.",
+        lambda health: health.broker_connected if health.has_broker else None,
+    ),
     "twin_database_up": ("1 while the database takes writes.", lambda health: health.database_up),
     "twin_sessions_lost_total": (
         "Times the broker had forgotten the session.",
@@ -41,6 +44,27 @@ _DAEMON: dict[str, tuple[str, Callable[[Health], Value]]] = {
     ),
     "twin_protocol_errors_total": ("MQTT protocol errors.", lambda health: health.protocol_errors),
     "twin_ingest_lag_seconds": ("Age of the oldest message not yet stored.", lambda health: health.ingest_lag_seconds),
+    "twin_polls_failing": (
+        "Polls whose query fails or does not answer.",
+        lambda health: sum(poll.problem is not None for poll in health.polls.values()),
+    ),
+    "twin_polled_rows_total": (
+        "New or changed rows that polls have read.",
+        lambda health: sum(poll.rows for poll in health.polls.values()),
+    ),
+    "twin_webhook_blocked": (
+        "1 while decisions do not reach the webhook.",
+        lambda health: bool(health.webhook and health.webhook.problem),
+    ),
+    "twin_reloads_total": ("Edited site files taken.", lambda health: health.reloads),
+    "twin_site_file_refused": (
+        "1 if the site file was refused at the last reload.",
+        lambda health: health.site_file_problem is not None,
+    ),
+    "twin_recovered_events_total": (
+        "Events from stored rejects that fit an edited site file.",
+        lambda health: health.recovered_events,
+    ),
 }
 
 _ZONE_HEALTH: dict[str, tuple[str, Callable[[ZoneHealth], Value]]] = {
@@ -94,6 +118,8 @@ class SiteCollector(Collector):
     def collect(self) -> Iterator[Metric]:
         for name, (meaning, read) in _DAEMON.items():
             yield self._family(name, meaning, (), [((), read(self.health))])
+        yield self._family("twin_posts_total", "Requests that posted events.", ("outcome",), self._posts())
+        yield self._family("twin_webhook_decisions_total", "Decisions for the webhook.", ("outcome",), self._webhook())
         yield from self._per_zone(_ZONE, self.state.zones)
         yield from self._per_zone(_ZONE_HEALTH, self.health.zones)
         yield self._family("twin_zone_silent", "1 if idle for longer than silent_seconds.", ("zone",), self._silences())
@@ -123,6 +149,14 @@ class SiteCollector(Collector):
             if value is not None and math.isfinite(value):
                 family.add_metric((self.state.site, *values), value)
         return family
+
+    def _posts(self) -> Samples:
+        for outcome, count in self.health.posts.items():
+            yield (outcome,), count
+
+    def _webhook(self) -> Samples:
+        webhook = self.health.webhook or WebhookHealth()
+        return [(("delivered",), webhook.delivered), (("given_up",), webhook.given_up)]
 
     def _silences(self) -> Samples:
         for name, zone in self.health.zones.items():

@@ -33,7 +33,7 @@ class SavedMessage:
 def read_messages(file: TextFile, layout: Format, topic: str | None = None) -> Iterator[SavedMessage]:
     if layout is Format.JSON:
         for line, value in json_values(file):
-            yield _unwrap(line, value, topic)
+            yield unwrap(line, value, topic)
         return
     lines = _lines(file)
     for line, text in _with_payloads_joined(lines) if layout is Format.TOPIC_LINES else lines:
@@ -42,7 +42,7 @@ def read_messages(file: TextFile, layout: Format, topic: str | None = None) -> I
             yield SavedMessage(line, b"" if parts[2] == "(null)" else parts[2].encode(errors="surrogatepass"), parts[1])
             continue
         try:
-            yield _unwrap(line, parse_payload(payload.removesuffix(b",")), topic)
+            yield unwrap(line, parse_payload(payload.removesuffix(b",")), topic)
         except UnreadableError as error:
             yield SavedMessage(line, payload, problem=str(error))
 
@@ -86,7 +86,7 @@ def _with_payloads_joined(lines: Iterator[tuple[int, str]]) -> Iterator[tuple[in
         yield first, "\n".join(parts)
 
 
-def _unwrap(line: int, value: Any, topic: str | None) -> SavedMessage:
+def unwrap(line: int, value: Any, topic: str | None) -> SavedMessage:
     """`mosquitto_sub -F %j` gives a payload as text, and `%J` as JSON."""
     if type(value) is dict and "payload" in value and type(value.get("topic")) is str:
         payload = value["payload"]

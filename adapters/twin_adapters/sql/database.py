@@ -49,7 +49,7 @@ _LASTING_FAULTS = (
 class Database:
     """Prints without its password or options, so it is safe to log."""
 
-    def __init__(self, address: str, *, only_reads: bool = False) -> None:
+    def __init__(self, address: str, *, only_reads: bool = False, password: str | None = None) -> None:
         parsed = parse_address(address)
         url = parsed.url
         self.file = Path(url.database or "") if url.get_backend_name() == "sqlite" else None
@@ -64,7 +64,7 @@ class Database:
                 defaults["target_session_attrs"] = "read-write"  # Or a standby that is listed first would be kept.
             # In any other client encoding the driver fails on text that the database could hold.
             url = url.set(query=defaults | dict(url.query) | {"client_encoding": "utf8"})
-            arguments = parsed.driver_arguments
+            arguments = parsed.driver_arguments | ({} if password is None else {"password": password})
             self.engine = create_engine(url, hide_parameters=True, pool_pre_ping=True, connect_args=arguments)
 
     def __str__(self) -> str:

@@ -1,7 +1,7 @@
 """The journal: every distinct event and every reject, with the counts of both."""
 
 import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
@@ -48,19 +48,30 @@ class Batch:
     received_ms: int
     accepted: list[Accepted] = field(default_factory=list)
     retained: set[int] = field(default_factory=set)
-    """The `id()` of those that the broker replays on every subscription, which are no sign of a duplicate."""
+    """The `id()` of those that are read again as a matter of course, such as retained messages: no duplicates."""
     refusals: list[Refusal] = field(default_factory=list)
     topics: dict[int, str] = field(default_factory=dict)
     """By `id()`, where the accepted ones came from, in case the database refuses one."""
+    writes: list[Callable[[Connection], None]] = field(default_factory=list)
+    """What else belongs in its commit, such as a poll's cursor. Each may be run twice."""
+    unstorable: dict[int, str] = field(default_factory=dict)
+    """By `id()`, why the database refused some of the accepted ones. `Journal.append` fills it in."""
 
     def __len__(self) -> int:
         return len(self.accepted) + len(self.refusals)
+
+    def add(self, accepted: list[Accepted], topic: str, expect_repeats: bool = False) -> None:
+        self.accepted += accepted
+        self.topics.update(dict.fromkeys(map(id, accepted), topic))
+        if expect_repeats:
+            self.retained.update(map(id, accepted))
 
     def extend(self, other: "Batch") -> None:
         self.accepted += other.accepted
         self.retained |= other.retained
         self.refusals += other.refusals
         self.topics |= other.topics
+        self.writes += other.writes
 
 
 class Stored(NamedTuple):
@@ -91,11 +102,11 @@ class Journal:
             _insert_events(connection, [(0, place, it.event.id, 0, it.text) for place, it in enumerate(offered)])
 
         refused = list(refused_items(self._writer, batch.accepted, store_events))
-        left_out = {id(accepted) for accepted, _ in refused}
+        batch.unstorable = {id(accepted): cause for accepted, cause in refused}
         refusals = batch.refusals + [_refusal(batch, accepted, cause) for accepted, cause in refused]
         return replace(
             batch,
-            accepted=[it for it in batch.accepted if id(it) not in left_out],
+            accepted=[it for it in batch.accepted if id(it) not in batch.unstorable],
             refusals=[it._replace(reject=in_ascii(it.reject)) for it in refusals],
         )
 
@@ -116,6 +127,8 @@ class Journal:
                 tally = self._changing(zone or self._writer.names[0], changed)
                 tally.rejected += zone is not None
                 tally.unzoned_rejects += zone is None
+            for write in batch.writes:
+                write(connection)
             for tally in changed.values():
                 tally.batch = last + 1
             _update_zones(connection, [self._row(zone, tally) for zone, tally in changed.items()])

@@ -11,7 +11,7 @@ from twin.util.errors import InputError
 from twin_adapters.sql.database import Database
 
 _LEASE = text(
-    "SELECT set_config(name, '5000', false) FROM pg_settings "
+    "SELECT set_config(name, :milliseconds, false) FROM pg_settings "
     "WHERE name IN ('idle_session_timeout', 'idle_in_transaction_session_timeout')"
 )
 _KEEPALIVES = text(
@@ -56,7 +56,19 @@ def lock_zones(connection: Connection, site: str, zones: Iterable[str]) -> bool:
     return False
 
 
+def unlock_zones(connection: Connection, site: str, zones: Iterable[str]) -> None:
+    """Gives them up, however often each was taken."""
+    for zone in zones if connection.dialect.name == "postgresql" else ():
+        while connection.scalar(select(func.pg_advisory_unlock(lock_key(site, zone)))):
+            pass
+
+
+def end_lease(connection: Connection) -> None:
+    if connection.dialect.name == "postgresql":
+        connection.execute(_LEASE, {"milliseconds": "0"})
+
+
 def start_lease(connection: Connection) -> None:
     """From now on the server frees the locks of an owner that hangs, and not only those of one that dies."""
     if connection.dialect.name == "postgresql":
-        connection.execute(_LEASE)
+        connection.execute(_LEASE, {"milliseconds": "5000"})

@@ -19,6 +19,7 @@ from sqlalchemy import (
     Text,
     TypeDecorator,
     UniqueConstraint,
+    true,
 )
 from sqlalchemy.types import TypeEngine
 
@@ -108,6 +109,8 @@ rejects = Table(
     *_required(Moment, "received"),
     *_required(Text, "topic", "reason", "payload", "fingerprint"),
     *_required(Integer, "packet"),
+    *_optional(Text, "original"),
+    *_optional(Moment, "recovered"),
     Index("rejects_by_fingerprint", "fingerprint", "packet"),
     Index("rejects_by_age", "received"),
 )
@@ -120,10 +123,20 @@ decisions = Table(
     *_required(Moment, "time", "stored"),
     *_required(Boolean, "published"),
     *_required(Text, "body"),
+    Column("notified", Boolean, nullable=False, server_default=true()),
     Index("decisions_by_id", "site", "zone", "id", unique=True),
     Index("decisions_by_kind", "site", "zone", "kind", "serial"),
     Index("decisions_to_publish", "published"),
+    Index("decisions_to_notify", "notified"),
     Index("decisions_by_age", "stored"),
+)
+
+intake_bookmarks = Table(
+    "intake_bookmarks", metadata, _key("site"), _key("zone_group"), _key("name"), *_required(Text, "value")
+)
+
+polled_rows = Table(
+    "polled_rows", metadata, _key("site"), _key("zone_group"), _key("poll"), _key("digest"), sqlite_with_rowid=False
 )
 
 orders = Table(

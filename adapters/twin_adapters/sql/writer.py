@@ -11,7 +11,7 @@ from sqlalchemy import Connection, func, select, update
 from sqlalchemy.exc import DataError, DBAPIError, IntegrityError
 
 from twin_adapters.sql.database import Database, cause_of
-from twin_adapters.sql.locks import lock_zones, start_lease
+from twin_adapters.sql.locks import end_lease, lock_zones, start_lease, unlock_zones
 from twin_adapters.sql.schema import zones
 from twin_adapters.sql.zone_ids import add_zones
 
@@ -96,6 +96,27 @@ class Writer:
     def confirm(self) -> None:
         """Returns once the database has said that the zones are still ours."""
         self.write(self._check_owner)
+
+    def successor(self, names: Sequence[str]) -> "Writer":
+        """Closes this writer, and gives one that has still to `claim` its zones.
+
+        It gets the connection, and with that the locks, so that no standby can step in between the two.
+        """
+        successor = Writer(self._database, self.site, names)
+        if self._turn.acquire(timeout=_STALL_SECONDS):
+            try:
+                if self._connection is not None:
+                    with self._connection.begin():
+                        end_lease(self._connection)
+                        unlock_zones(self._connection, self.site, set(self.names) - set(names))
+                    successor._connection, self._connection = self._connection, None
+            except DBAPIError:
+                self._hang_up()
+            finally:
+                self._closed.set()
+                self._turn.release()
+        self.close()
+        return successor
 
     def close(self) -> None:
         self._closed.set()

@@ -13,12 +13,15 @@ from twin_adapters.web import api, what_if
 from twin_adapters.web.access import Gate, SafeHeaders, require_own_host
 from twin_adapters.web.answers import refusals, word_refusals
 from twin_adapters.web.page import page_router
+from twin_adapters.web.posts import Inlet, post_router
 from twin_adapters.web.probes import probe_router
 
 _monitoring = APIRouter()
 
 
-def create_app(reads: ReadModel, token: str | None = None, loopback_only: bool = False) -> FastAPI:
+def create_app(
+    reads: ReadModel, token: str | None = None, loopback_only: bool = False, inlet: Inlet | None = None
+) -> FastAPI:
     """With a token, every route that holds data asks for it. `loopback_only` refuses requests under a foreign name."""
     app = FastAPI(
         title="twin",
@@ -34,6 +37,8 @@ def create_app(reads: ReadModel, token: str | None = None, loopback_only: bool =
     guarded = APIRouter() if token is None else APIRouter(dependencies=[Depends(gate.require)], responses=refusals(401))
     guarded.include_router(api.router, prefix="/api/v1")
     guarded.include_router(what_if.router, prefix="/api/v1")
+    if inlet:
+        guarded.include_router(post_router(inlet), prefix="/api/v1")
     guarded.include_router(_monitoring)
     for router in (guarded, probe_router(gate), page_router(gate)):
         app.include_router(router)

@@ -48,6 +48,8 @@ export function alarms(feed) {
     ready && lag > LAG_SECONDS && alarm("warn", `The twin is ${duration(lag)} behind the floor.`, "It is working through a backlog."),
     blocked.length > 0 &&
       alarm("warn", `Decisions for ${blocked.map(([name]) => name).join(", ")} may not be reaching the floor.`, blocked[0][1].publish_problem.message),
+    Boolean(health.webhook?.problem) && alarm("warn", "Decisions are waiting to be sent.", health.webhook.problem),
+    Boolean(health.site_file_problem) && alarm("warn", "The edited site file was refused, so the earlier one is in use.", health.site_file_problem),
     lost > 0 && alarm("idle", "Events may be missing.", `The broker has forgotten the twin's session ${plural(lost, "time")}.`),
   ];
 }
