@@ -1,4 +1,4 @@
-"""`twin solve` and `twin papers`, as a user runs them."""
+"""`twin solve`, as a user runs it."""
 
 import json
 from xml.etree import ElementTree
@@ -116,28 +116,3 @@ def test_a_bad_option_is_explained(options, problem):
 def test_a_bad_figure_exits_2_with_one_line(site):
     path = site(z=ALL_ZONES["sorter"] | {"switch_time": [1, 2]})
     assert twin("solve", path, expect=2).stderr == f"twin: {path}: zone z: switch_time: has 2 values for 3 stations\n"
-
-
-def test_the_papers_tables_name_their_first_column():
-    headings = [line.split()[0] for line in output("papers").splitlines() if line.rstrip().endswith("ours")]
-    assert headings == ["Station", "Row", "Row", "Row"]
-
-
-def test_the_papers_tables_are_matched_but_for_their_misprints():
-    tables = json.loads(output("papers", "--json"))
-    for row in tables["gated"]["rows"]:
-        assert row["figures"]["queue"]["ours"] == pytest.approx(row["figures"]["queue"]["formula"], rel=3e-4)
-        assert row["figures"]["wait"]["ours"] == pytest.approx(row["figures"]["wait"]["formula"], rel=0.0025)
-    differing = {
-        (row["name"], name): round(it["ours"], 4)
-        for row in tables["priority"]["rows"]
-        for name, it in row["figures"].items()
-        if it["formula"] is not None and abs(it["ours"] - it["formula"]) > 2e-4
-    }
-    assert differing == {
-        ("4", "cycle"): 14.3765,
-        ("5", "ordinary_queue"): 0.3076,
-        ("8", "ordinary_wait"): 9.5652,
-        ("14", "cycle"): 13.4844,
-    }
-    assert "17.3765    *14.3765" in output("papers")

@@ -37,7 +37,7 @@ class _Waits(NamedTuple):
     rough: bool
 
 
-class _FleetLoad:
+class FleetLoad:
     """What the orders ask of a fleet. Their items are stations, and `rate` holds the picks a second at each."""
 
     def __init__(self, route: CyclicRoute, fleet: Fleet, orders: Orders) -> None:
@@ -60,8 +60,8 @@ class _FleetLoad:
     def by_basket(self, at_station: np.ndarray) -> Floats:
         return np.add.reduceat(at_station[self.orders.items].astype(float), self.orders.start[:-1])
 
-    def scaled(self, factor: float) -> "_FleetLoad":
-        return _FleetLoad(self.route, self.fleet, self.orders._replace(rate=self.orders.rate * factor))
+    def scaled(self, factor: float) -> "FleetLoad":
+        return FleetLoad(self.route, self.fleet, self.orders._replace(rate=self.orders.rate * factor))
 
     @property
     def cycle(self) -> float:
@@ -86,7 +86,7 @@ class _FleetLoad:
 
 def solve_fleet(stations: tuple[str, ...], route: CyclicRoute, fleet: Fleet, orders: Orders) -> SteadyState:
     """`orders.items` are stations. Utilization is the share of a robot's time that goes on picking."""
-    load = _FleetLoad(route, fleet, orders)
+    load = FleetLoad(route, fleet, orders)
     busy = load.rate * route.pick_mean / fleet.robots
     state = SteadyState(stable=load.saturation < 1, method="exact", utilization=load.picking)
     state.max_throughput = ratio(load.order_rate, load.saturation)
@@ -104,7 +104,7 @@ def solve_fleet(stations: tuple[str, ...], route: CyclicRoute, fleet: Fleet, ord
     return state
 
 
-def _waits(load: _FleetLoad) -> _Waits:
+def _waits(load: FleetLoad) -> _Waits:
     load = _not_too_light(load)
     lighter = load if load.saturation <= HEAVIEST_SIMULATED else load.scaled(HEAVIEST_SIMULATED / load.saturation)
     while lighter.picking > 0.5 and lighter.orders_to_settle * lighter.steps_per_order > 1.5 * _STEPS:
@@ -113,21 +113,21 @@ def _waits(load: _FleetLoad) -> _Waits:
     return waits if lighter is load else _extrapolated(waits, lighter, load)
 
 
-def _not_too_light(load: _FleetLoad) -> _FleetLoad:
+def _not_too_light(load: FleetLoad) -> FleetLoad:
     """With no demand at all, waits are those of a rare pick at any station."""
     if idle := not load.order_rate:
         stations = np.arange(len(load.rate), dtype=np.int64)
         anywhere = Orders(np.ones(len(stations)), np.append(stations, len(stations)), stations)
-        load = _FleetLoad(load.route, load.fleet, anywhere)
+        load = FleetLoad(load.route, load.fleet, anywhere)
     longest = float(load.sizes.max()) * load.travel + float(load.by_basket(load.route.pick_mean).max())
     overlap = load.order_rate * longest * _LONGEST_LULL
     return load.scaled(1 / overlap) if overlap > 0 and (idle or overlap < 1) else load
 
 
-def _extrapolated(waits: _Waits, lighter: _FleetLoad, load: _FleetLoad) -> _Waits:
+def _extrapolated(waits: _Waits, lighter: FleetLoad, load: FleetLoad) -> _Waits:
     """The queue for a cart grows as the M/G/1 queue does, and the rest with the cycle or the use of a visit's limit."""
 
-    def slack(of: _FleetLoad) -> Floats:
+    def slack(of: FleetLoad) -> Floats:
         at_limit = of.rate * of.travel / of.fleet.limit / of.fleet.robots if of.fleet.limit else 0 * of.rate
         return np.asarray(np.maximum(1 - of.picking - at_limit, 1 - of.saturation))
 
@@ -139,13 +139,13 @@ def _extrapolated(waits: _Waits, lighter: _FleetLoad, load: _FleetLoad) -> _Wait
     return _Waits(wait, max(waits.order_seconds - own_picks - before, 0.0) * order_growth + own_picks + after, True)
 
 
-def _simulated(load: _FleetLoad) -> _Waits | None:
+def _simulated(load: FleetLoad) -> _Waits | None:
     """None if no run of bounded length settles."""
     wanted = max(min(_STEPS / load.steps_per_order, _MOST_ORDERS), load.orders_to_settle, _ENOUGH_ORDERS)
     count = int(min(wanted, _MOST_STEPS / load.steps_per_order))
     if count < max(_FEWEST_ORDERS, load.orders_to_settle / 12):
         return None
-    drawn, controls = _draw(load, count)
+    drawn, controls = draw_orders(load, count)
     times = run(load.route, load.fleet, drawn, load.cycle, 2 * _MOST_STEPS)
     reached = int(np.isinf(times.completed).argmax())
     size = (reached - int(_WARM_UP * count)) // _BATCHES
@@ -168,7 +168,7 @@ def _simulated(load: _FleetLoad) -> _Waits | None:
     return _Waits(wait * (mean_wait / plain) if plain else wait, order_seconds, rough)
 
 
-def _draw(load: _FleetLoad, count: int) -> tuple[DrawnOrders, Floats]:
+def draw_orders(load: FleetLoad, count: int) -> tuple[DrawnOrders, Floats]:
     """So many orders, and three control variates for each: its gap, its work and its wait in the M/G/1 queue."""
     route, orders = load.route, load.orders
     shares = orders.rate / load.order_rate
@@ -200,7 +200,7 @@ def _with_sum(times: Floats, expected: float) -> Floats:
     return times * (expected / drawn) if abs(drawn - expected) < 0.1 * expected else times
 
 
-def _as_separate_routes(load: _FleetLoad) -> _Waits:
+def _as_separate_routes(load: FleetLoad) -> _Waits:
     """For a zone too large to simulate: each robot serves its share of the orders alone, by the exact formulas."""
     orders = load.orders._replace(rate=load.orders.rate / load.fleet.robots)
     space, stations = new_workspace(len(load.rate), orders), np.arange(len(load.rate), dtype=np.int64)

@@ -166,3 +166,27 @@ def _idle_times(picking: Floats, closing: Floats, alone: Floats, capacity: int) 
         now += idle[order] + picking[order] + closing[order]
         done[order] = now
     return idle
+
+
+def places_needed(line: PickLine, picks: int) -> Floats:
+    """For n = 0, 1, …, the share of the totes that find no room in a buffer of n places. The last share is 0.
+
+    A tote takes up a place from its arrival until its pick begins. The buffer itself is simulated without a limit.
+    """
+    sample = _draw(line, max(picks, math.ceil(12 * line.capacity * line.mean_size)))
+    first, last, sizes = sample.start[:-1], sample.start[1:] - 1, np.diff(sample.start)
+    picking, alone = np.add.reduceat(sample.pick, first), _time_alone(sample, line.tote_rate)
+    done = (picking + sample.closing + _idle_times(picking, sample.closing, alone, line.capacity)).cumsum()
+    released = np.concatenate((np.zeros(line.capacity), done[: -line.capacity]))
+    travelled = np.append(0, sample.tote_gap.cumsum()) / line.tote_rate
+    arrived = np.repeat(released - travelled[first], sizes) + travelled[1:]
+    busy = sample.pick.copy()
+    busy[last] += sample.closing
+    before = busy.cumsum() - busy
+    delay = np.maximum.accumulate(arrived - before) - (arrived - before)
+    by_arrival = np.argsort(arrived, kind="stable")
+    instants = arrived[by_arrival]
+    present = np.arange(1, len(instants) + 1) - np.searchsorted(np.sort(arrived + delay), instants, "right")
+    settled = (instants >= done[2 * line.capacity]) & (instants <= released[-1])
+    counts = np.bincount(np.where(delay[by_arrival] > 0, present, 0)[settled], minlength=1)
+    return np.asarray((counts.sum() - counts.cumsum()) / max(counts.sum(), 1))

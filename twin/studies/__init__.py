@@ -1,1 +1,1 @@
-"""Questions put to the steady-state models: what-ifs, sweeps and the papers' results."""
+"""Questions put to the steady-state models: what-ifs, sweeps, design studies and the papers' results."""

@@ -20,6 +20,7 @@ from twin_adapters.cli.schema import schema
 from twin_adapters.cli.slot import slot
 from twin_adapters.cli.solve.command import solve
 from twin_adapters.cli.solve.papers import papers
+from twin_adapters.cli.study.command import study
 
 app = typer.Typer(
     help="A live digital twin for order-picking warehouses.",
@@ -55,6 +56,7 @@ app.command()(init)
 app.command()(check)
 app.command()(schema)
 app.command()(solve)
+app.command()(study)
 app.command()(papers)
 app.command()(allocate)
 app.command()(slot)

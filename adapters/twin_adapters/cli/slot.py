@@ -2,16 +2,15 @@
 
 import json
 import math
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
 from twin.util.errors import InputError
 from twin_adapters.cli.options import AsJson, Seed, SitePath
+from twin_adapters.cli.zone_choice import chosen_zone
 
 if TYPE_CHECKING:
-    from twin.config.kinds.milkrun import MilkrunConfig
     from twin.optimization.slotting.planning import BestSlots, Slotting
 
 _DEFAULT_SECONDS = {"annealing": 10.0, "genetic": 300.0}
@@ -45,12 +44,14 @@ def slot(
 
     from rich.console import Console
 
+    from twin.config.kinds.milkrun import MilkrunConfig
     from twin.optimization.slotting.planning import best_slots, check_figures, warm_up
 
     seconds = _DEFAULT_SECONDS[method] if seconds is None else seconds
     if not math.isfinite(seconds):
         raise InputError("--seconds: must be a finite number")
-    name, config = _milkrun(site_path, zone)
+    name, config = chosen_zone(site_path, zone, ("milkrun",), "can be slotted")
+    assert isinstance(config, MilkrunConfig)
     try:
         check_figures(config)
     except InputError as error:
@@ -63,25 +64,6 @@ def slot(
         print(json.dumps(_as_json(name, config.discipline, comparison), indent=2))
     else:
         _show(name, config.discipline, comparison)
-
-
-def _milkrun(path: Path, name: str | None) -> tuple[str, "MilkrunConfig"]:
-    from twin.config.kinds.milkrun import MilkrunConfig
-    from twin.util.wording import listed, shown, suggestion
-    from twin_adapters.files.site_file import load_site
-
-    zones = load_site(path).zones
-    milkruns = {key: config for key, config in zones.items() if isinstance(config, MilkrunConfig)}
-    if name in zones and name not in milkruns:
-        raise InputError(f"{path}: zones.{name}: is a {zones[name].kind}, and only a milkrun can be slotted")
-    if not milkruns:
-        raise InputError(f"{path}: has no zone of kind `milkrun` to slot")
-    if name is None and len(milkruns) > 1:
-        raise InputError(f"{path}: has several milkruns; choose one with --zone: {listed(milkruns)}")
-    if name is not None and name not in milkruns:
-        raise InputError(f"{path}: --zone: there is no zone {shown(name)}; {suggestion(name, milkruns)}")
-    name = name or next(iter(milkruns))
-    return name, milkruns[name]
 
 
 def _as_json(name: str, discipline: str, comparison: "BestSlots") -> dict[str, object]:

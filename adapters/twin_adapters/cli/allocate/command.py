@@ -10,6 +10,7 @@ import typer
 
 from twin.util.errors import InputError
 from twin_adapters.cli.options import AsJson, Seed
+from twin_adapters.cli.pictures import check_picture_name, save_picture
 
 _DEFAULT_SECONDS = {"search": 10.0, "annealing": 60.0, "fcfs": 0.0, "exact": 60.0}
 _MOST_WORKERS = 256
@@ -39,6 +40,7 @@ def allocate(
     sweep: Annotated[
         bool, typer.Option("--sweep", help="Plan for a range of imbalance costs, to trade balance against distance.")
     ] = False,
+    plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Draw the sweep, as PNG or SVG.")] = None,
     imbalance_cost: Annotated[
         float | None, typer.Option(min=0, max=1e9, help="The cost of a unit of imbalance, instead of the floor's.")
     ] = None,
@@ -71,6 +73,9 @@ def allocate(
     for name, value in {"seconds": seconds, **weights}.items():
         if value is not None and not math.isfinite(value):
             raise InputError(f"--{name.replace('_', '-')}: must be a finite number")
+    check_picture_name(plot)
+    if plot is not None and not sweep:
+        raise InputError("--plot: draws a sweep, so it needs --sweep")
     if exact and method != "search":
         raise InputError(f"--exact: is a method of its own; leave out --method {method}")
     planner = Planner("exact" if exact else method, seed, workers or _cores())
@@ -85,6 +90,11 @@ def allocate(
             planner.warm_up()
         budget = timer.start(seconds, interruptible=not exact)
         found = planner.sweep(floor, budget) if sweep else planner.plan(floor, budget)
+    if plot is not None and isinstance(found, list):
+        from twin.studies.balance import balance
+        from twin_adapters.cli.study.chart import study_figure
+
+        save_picture(lambda: study_figure(printable(floor_path.name), balance(found)), plot)
     if as_json:
         result = display.sweep_json(found) if isinstance(found, list) else display.plan_json(found)
         print(json.dumps(result | {"method": planner.method, "search_seconds": timer.seconds}))

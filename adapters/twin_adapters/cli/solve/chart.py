@@ -1,12 +1,9 @@
 """Sweeps as a picture: a row of panels for each zone."""
 
-import io
 import math
-import warnings
 from collections.abc import Callable
 from pathlib import Path
 
-import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, StrMethodFormatter
@@ -14,6 +11,7 @@ from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, StrMethodF
 from twin.studies.sweep import LOAD, Sweep
 from twin.util.errors import InputError
 from twin.util.wording import listed
+from twin_adapters.cli.pictures import save_picture
 
 _MOST_ZONES = 24
 _MOST_STATION_LINES = 6
@@ -26,15 +24,7 @@ Panel = Callable[[Axes, Sweep], None]
 def draw(sweeps: dict[str, Sweep], path: Path) -> None:
     if len(sweeps) > _MOST_ZONES:
         raise InputError(f"--plot: {len(sweeps)} zones do not fit one picture; choose one with --zone")
-    picture = io.BytesIO()
-    # Names are the user's text: never formulas, and left to the viewer's fonts where the format allows.
-    with matplotlib.rc_context({"text.parse_math": False, "svg.fonttype": "none"}), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure_of(sweeps).savefig(picture, format=path.suffix[1:].lower(), dpi=120)
-    try:
-        path.write_bytes(picture.getvalue())
-    except OSError as error:
-        raise InputError(f"--plot: {path}: cannot be written: {error.strerror}") from None
+    save_picture(lambda: figure_of(sweeps), path)
 
 
 def figure_of(sweeps: dict[str, Sweep]) -> Figure:

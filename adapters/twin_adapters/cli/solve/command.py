@@ -10,6 +10,7 @@ import typer
 
 from twin.util.errors import InputError
 from twin_adapters.cli.options import AsJson, SitePath
+from twin_adapters.cli.pictures import check_picture_name
 
 if TYPE_CHECKING:
     from twin.config.zone import ZoneConfig
@@ -18,7 +19,6 @@ if TYPE_CHECKING:
     from twin_adapters.cli.solve.ranges import Range
 
 _DEFAULT_SWEEP = "load=0.05:0.95:19"
-_PICTURE_FORMATS = (".png", ".svg")
 
 
 def solve(
@@ -53,8 +53,7 @@ def solve(
     from twin_adapters.cli.solve import tables
     from twin_adapters.cli.solve.ranges import parse_range
 
-    if plot is not None and plot.suffix.lower() not in _PICTURE_FORMATS:
-        raise InputError(f"--plot: {plot}: the name must end in .png or .svg")
+    check_picture_name(plot)
     if stations and sweep is None:
         raise InputError("--station: says where a sweep's figure changes, so it needs --sweep")
     swept = None if sweep is None and plot is None else parse_range(_DEFAULT_SWEEP if sweep is None else sweep)

@@ -14,6 +14,11 @@ PRIORITY_PAPER = "A Polling-Based Dynamic Order-Picking System considering Prior
 HALF_SLOT = 0.5
 """The papers count whole time slots, which makes every wait this much shorter."""
 
+_LAST_DIGIT = 1e-4
+_INEXACT_WAIT = "The paper's equation (11) for the wait is not exact; ours is."
+_ROUNDED_QUEUE = "The paper's queues for 5 stations fit a pick time of 0.371, which it prints as 0.37."
+_MISPRINT = "A misprint, it seems: the same formula gives the other rows."
+
 _Printed = tuple[float | None, float | None]
 
 # The zone's number of stations and its pick time, a station's arrival rate, then N.V. and T.V. of MQL, and of MWT.
@@ -62,6 +67,8 @@ class PaperValue:
     formula: float | None
     observed: float | None
     ours: float | None
+    reason: str | None = None
+    """Why ours differs from the formula's, where it does."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -70,6 +77,10 @@ class PaperRow:
 
     name: str
     figures: dict[str, PaperValue]
+
+
+def _compared(formula: float | None, observed: float | None, ours: float | None, reason: str) -> PaperValue:
+    return PaperValue(formula, observed, ours, reason if abs((ours or 0) - (formula or 0)) > _LAST_DIGIT else None)
 
 
 def gated_table() -> list[PaperRow]:
@@ -84,8 +95,9 @@ def gated_table() -> list[PaperRow]:
             wait = state.stations[name].wait_seconds
             assert wait is not None
             assert state.cycle_seconds is not None
-            queue = PaperValue(paper[0], paper[1], rate * state.cycle_seconds)
-            rows.append(PaperRow(name, {"queue": queue, "wait": PaperValue(paper[2], paper[3], wait - HALF_SLOT)}))
+            queue = _compared(paper[0], paper[1], rate * state.cycle_seconds, _ROUNDED_QUEUE)
+            waited = _compared(paper[2], paper[3], wait - HALF_SLOT, _INEXACT_WAIT)
+            rows.append(PaperRow(name, {"queue": queue, "wait": waited}))
     return rows
 
 
@@ -94,7 +106,7 @@ def priority_table() -> list[PaperRow]:
     rows = []
     for number, (ordinary_units, priority_units, *paper) in enumerate(_TABLE_2, 1):
         ours = _priority_figures(ordinary_units, priority_units)
-        compared = [PaperValue(*printed, own) for printed, own in zip(paper, ours, strict=True)]
+        compared = [_compared(*printed, own, _MISPRINT) for printed, own in zip(paper, ours, strict=True)]
         rows.append(PaperRow(str(number), dict(zip(_TABLE_2_FIGURES, compared, strict=True))))
     return rows
 

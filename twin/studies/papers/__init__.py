@@ -1,0 +1,1 @@
+"""The results of the five papers behind the models, each beside ours."""
