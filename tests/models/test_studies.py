@@ -120,6 +120,16 @@ def test_a_split_order_waits_for_its_later_part():
     assert split.order_seconds == pytest.approx(100 * 2 / 3 + 100.5, rel=0.02)
 
 
+def test_a_split_keeps_within_the_carts():
+    """The shortest cycles would put the first two stations together, whose orders one cart cannot take."""
+    baskets = [{"share": 0.5, "stations": ["s0", "s0"]}, {"share": 0.5, "stations": ["s1", "s2"]}]
+    config = zone("milkrun", 3, pick_time=0.1, switch_time=[1, 20, 30], order_rate=0.1, baskets=baskets)
+    assert split_route(planned_load(config), 2, 30).bounds == [0, 2, 3]
+    split = split_route(planned_load(config.changed(orders_per_trip=3)), 2, 30)
+    assert split.bounds == [0, 1, 3]
+    assert split.saturation == pytest.approx(0.05 * (0.2 + 50 / 3))
+
+
 def test_a_far_depot_makes_sections_slower():
     near, far = study("zones", MILKRUN), study("zones", MILKRUN, "--depot-seconds", 200)
     assert near["zoned_seconds"] < near["shared_seconds"] == far["shared_seconds"] < far["zoned_seconds"]

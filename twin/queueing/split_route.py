@@ -46,7 +46,7 @@ def split_route(load: FleetLoad, sections: int, depot_seconds: float) -> SplitRo
 
 
 def _best_bounds(load: FleetLoad, sections: int) -> list[int]:
-    """The split with the shortest mean cycle over all picks, by dynamic programming."""
+    """The split with the shortest mean cycle over all picks, among those that keep up; by dynamic programming."""
 
     def between(by_station: Floats) -> Floats:
         """The sum over the stations from a row's up to a column's."""
@@ -56,7 +56,9 @@ def _best_bounds(load: FleetLoad, sections: int) -> list[int]:
     switch = load.route.switch_mean
     travel = between(switch) - np.append(0, switch) + switch[-1]
     busy = between(load.rate * load.route.pick_mean)
-    cost = np.where(busy < 1, between(load.rate) * travel / np.maximum(1 - busy, 1e-9), _OVERLOADED * busy**2)
+    full = busy + _orders_between(load) * travel / load.fleet.cart if load.fleet.cart else busy
+    cycles = between(load.rate) * travel / np.maximum(1 - busy, 1e-9)
+    cost = np.where(full <= HEAVIEST_SIMULATED, cycles, _OVERLOADED * full**2)
     cost[np.tril_indices(len(cost))] = np.inf
     least, choices = cost[0], []
     for _ in range(sections - 1):
@@ -67,6 +69,20 @@ def _best_bounds(load: FleetLoad, sections: int) -> list[int]:
     for choice in reversed(choices):
         bounds.append(int(choice[bounds[-1]]))
     return [0, *reversed(bounds)]
+
+
+def _orders_between(load: FleetLoad) -> Floats:
+    """The orders a second that have a pick at the stations from a row's up to a column's.
+
+    Each is counted at its first such pick, which is the one whose previous stop lies before the row's station.
+    """
+    places = len(load.rate) + 1
+    basket = np.repeat(np.arange(len(load.sizes)), load.sizes)
+    basket, station = np.divmod(np.unique(basket * places + load.orders.items), places)
+    after_previous = np.where(np.diff(basket, prepend=-1) == 0, np.roll(station, 1) + 1, 0)
+    steps = np.zeros((places, places))
+    np.add.at(steps, (after_previous, station + 1), load.orders.rate[basket])
+    return np.asarray(np.triu(steps.cumsum(axis=0), 1).cumsum(axis=1))
 
 
 def _within(items: Ints, start: Ints, first: int, end: int) -> tuple[Ints, Ints, Ints]:
