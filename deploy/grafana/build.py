@@ -139,6 +139,9 @@ def health() -> Json:
     def lost(title: str, meaning: str, metric: str) -> Json:
         return stat(title, meaning, "short", _in_range(metric, _SITE, "site"), _NONE_IS_GOOD)
 
+    def trouble(title: str, meaning: str, metric: str) -> Json:
+        return stat(title, meaning, "short", f"sum(twin_{metric}{{{_SITE}}})", _NONE_IS_GOOD)
+
     def daemons(title: str, meaning: str, unit: str, query: str) -> Json:
         return graph(title, meaning, unit, {"{{instance}}": f"{query} and on (job, instance) twin_ready{{{_SITE}}}"})
 
@@ -146,6 +149,8 @@ def health() -> Json:
         return graph(title, meaning, unit, {"{{zone}}": query})
 
     events = {"{{outcome}}": _rate("events_total", _ZONES, "outcome")}
+    posts = {"{{outcome}}": _rate("posts_total", _SITE, "outcome")}
+    polled = {"rows": _rate("polled_rows_total", _SITE, "site")}
     blocked = f"sum({_each('decisions_blocked', _ZONES)})"
     mended = {
         "late events": _rate("late_events_total", _ZONES, "site"),
@@ -166,6 +171,15 @@ def health() -> Json:
             stat("Decisions blocked", "Zones whose decisions the broker holds back.", "short", blocked, _NONE_IS_GOOD),
             lost("Sessions lost", "Each may have lost events.", "sessions_lost_total"),
             lost("Protocol errors", "MQTT errors in the period shown.", "protocol_errors_total"),
+        ],
+        [
+            trouble("Polls failing", "Queries on other databases that fail or do not answer.", "polls_failing"),
+            trouble("Webhooks blocked", "Daemons whose decisions do not reach their webhook.", "webhook_blocked"),
+            trouble("Site files refused", "Daemons that refused their edited site file.", "site_file_refused"),
+        ],
+        [
+            graph("Posts per second", "Requests that posted events, by outcome.", "short", posts, stacked=True),
+            graph("Polled rows per second", "New or changed rows.", "short", polled),
         ],
         [
             graph("Events per second", "By outcome.", "short", events, stacked=True),

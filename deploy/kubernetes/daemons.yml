@@ -67,9 +67,11 @@ items:
               volumeMounts:
                 - { name: site, mountPath: /etc/twin, readOnly: true }
                 - { name: home, mountPath: /var/lib/twin }
+                - { name: tmp, mountPath: /tmp }
           volumes:
             - { name: site, configMap: { name: twin-site } }
             - { name: home, emptyDir: {} }
+            - { name: tmp, emptyDir: {} }
 
   - apiVersion: v1
     kind: Service

@@ -342,3 +342,54 @@ tests:
                 Events are still stored. Report the traceback in the daemon's log, with the site file and the output
                 of twin export.
       - { alertname: TwinModelFailing, eval_time: 52m, exp_alerts: [] }
+
+  - name: A poll fails briefly, then for long
+    interval: 1m
+    input_series:
+      - series: 'twin_polls_failing{job="twin", instance="a", site="dc1"}'
+        values: 0 1 0 1x6 0x5
+    alert_rule_test:
+      - { alertname: TwinPollFailing, eval_time: 4m, exp_alerts: [] }
+      - alertname: TwinPollFailing
+        eval_time: 9m
+        exp_alerts:
+          - exp_labels: { job: twin, instance: a, site: dc1, severity: critical, team: on-call }
+            exp_annotations:
+              summary: "a cannot read a database that it polls"
+              action: >-
+                /api/v1/health and the log name the poll and the cause. Try it with twin check --poll; the twin then catches up by itself.
+      - { alertname: TwinPollFailing, eval_time: 11m, exp_alerts: [] }
+
+  - name: The webhook is away briefly, then for long
+    interval: 1m
+    input_series:
+      - series: 'twin_webhook_blocked{job="twin", instance="a", site="dc1"}'
+        values: 0 1 0 1x6 0x5
+    alert_rule_test:
+      - { alertname: TwinWebhookBlocked, eval_time: 7m, exp_alerts: [] }
+      - alertname: TwinWebhookBlocked
+        eval_time: 9m
+        exp_alerts:
+          - exp_labels: { job: twin, instance: a, site: dc1, severity: critical, team: on-call }
+            exp_annotations:
+              summary: "Decisions of a do not reach the webhook"
+              action: >-
+                The live page and the log have the cause. Check the receiver and its token. The decisions wait in the database, and are then sent.
+      - { alertname: TwinWebhookBlocked, eval_time: 11m, exp_alerts: [] }
+
+  - name: A site file is mended at once, then not
+    interval: 1m
+    input_series:
+      - series: 'twin_site_file_refused{job="twin", instance="a", site="dc1"}'
+        values: 0 1 0 1x6 0x5
+    alert_rule_test:
+      - { alertname: TwinSiteFileRefused, eval_time: 7m, exp_alerts: [] }
+      - alertname: TwinSiteFileRefused
+        eval_time: 9m
+        exp_alerts:
+          - exp_labels: { job: twin, instance: a, site: dc1, severity: warning, team: on-call }
+            exp_annotations:
+              summary: "a refused its edited site file, and would not start with it"
+              action: >-
+                The live page and the log have the cause. Mend the file, try it with twin check, and reload again.
+      - { alertname: TwinSiteFileRefused, eval_time: 11m, exp_alerts: [] }

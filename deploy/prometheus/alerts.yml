@@ -136,6 +136,30 @@ groups:
             The live page and /api/v1/health name the topic. Let the twin's account write it, and over MQTT 3.1.1 read it too.
             The decisions wait in the database, and are then sent.
 
+      - alert: TwinPollFailing
+        expr: twin_polls_failing > 0
+        for: 2m
+        labels: { severity: critical, team: on-call }
+        annotations:
+          summary: "{{ $labels.instance }} cannot read a database that it polls"
+          action: /api/v1/health and the log name the poll and the cause. Try it with twin check --poll; the twin then catches up by itself.
+
+      - alert: TwinWebhookBlocked
+        expr: twin_webhook_blocked == 1
+        for: 5m
+        labels: { severity: critical, team: on-call }
+        annotations:
+          summary: "Decisions of {{ $labels.instance }} do not reach the webhook"
+          action: The live page and the log have the cause. Check the receiver and its token. The decisions wait in the database, and are then sent.
+
+      - alert: TwinSiteFileRefused
+        expr: twin_site_file_refused == 1
+        for: 5m
+        labels: { severity: warning, team: on-call }
+        annotations:
+          summary: "{{ $labels.instance }} refused its edited site file, and would not start with it"
+          action: The live page and the log have the cause. Mend the file, try it with twin check, and reload again.
+
       - alert: TwinIngestLagging
         expr: twin_ingest_lag_seconds > 30 and twin_database_up == 1
         for: 5m

@@ -7,7 +7,6 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from hashlib import blake2b
 
-from twin.util.errors import InputError
 from twin.util.wording import counted
 from twin_adapters.daemon.bodies import Body
 from twin_adapters.daemon.intake import Intake
@@ -15,7 +14,6 @@ from twin_adapters.daemon.options import Options
 from twin_adapters.daemon.originals import Original
 from twin_adapters.decoding.decoder import Decoder
 from twin_adapters.decoding.outcomes import Accepted, Outcome, Rejected
-from twin_adapters.decoding.payloads import UnreadableError
 from twin_adapters.decoding.topics import covers
 from twin_adapters.mqtt.message import MqttMessage
 from twin_adapters.polling.rows import RowMapper
@@ -76,23 +74,28 @@ class Recovery:
 
     def _read(self, stored: RejectedMessage) -> tuple[Original, list[Outcome]] | None:
         """None if it cannot be read again."""
-        if stored.original:
-            original = Original.unpack(stored.original)
-        elif stored.payload.endswith("…"):
+        if not stored.original and stored.payload.endswith("…"):
             return None
-        else:
-            original = Original("published", stored.topic, stored.payload.encode())
         try:
-            if original.form == "body":
-                return original, Body(original, self._options.site).translate(self._translator, stored.received)
-            if original.form == "row":
-                rows = self._rows.get(original.name)
-                return (original, rows.translate_packed(original.payload)) if rows else None
-        except (InputError, UnreadableError):
+            if stored.original:
+                original = Original.unpack(stored.original)
+            else:
+                original = Original("published", stored.topic, stored.payload.encode())
+            outcomes = self._translate(original, stored.received)
+        except Exception:  # Or one stored message would end the daemon at every start.
+            log.exception("Reject %d cannot be read again", stored.serial)
             return None
+        return None if outcomes is None else (original, outcomes)
+
+    def _translate(self, original: Original, received: float) -> list[Outcome] | None:
+        if original.form == "body":
+            return Body(original, self._options.site).translate(self._translator, received)
+        if original.form == "row":
+            rows = self._rows.get(original.name)
+            return rows.translate_packed(original.payload) if rows else None
         if self._is_of_a_fleet(original.name):
             return None
-        return original, self._translator.translate(MqttMessage(original.name, original.payload), stored.received)
+        return self._translator.translate(MqttMessage(original.name, original.payload), received)
 
     def _is_of_a_fleet(self, topic: str) -> bool:
         return any(covers(f"{fleet.topic}/+", topic) for fleet in self._options.site.vda5050)
