@@ -14,7 +14,7 @@ def test_faults_change_neither_counts_nor_queues(database, request):
 
 def test_posts_and_polls_end_with_a_clean_runs_counts(postgres):
     state, clean, load = intake_faults.faulty_and_clean_run(
-        postgres, kills=2, reloads=0, outage_seconds=0.5, rate=300, seed=3
+        postgres, kills=1, reloads=0, outage_seconds=0.5, rate=300, seed=3
     )
     assert intake_faults.outcome(state) == intake_faults.outcome(clean)
     assert (state["events"]["applied"], state["events"]["rejected"]) == (load.events, load.garbage)

@@ -28,7 +28,8 @@ def waves(table, **fields):
     return SITE | {"mappings": [mapping | {"fields": fields}]}
 
 
-def test_a_reload_keeps_what_was_learned_and_follows_new_zones_and_topics(broker, db_url):
+def test_a_reload_keeps_what_was_learned_and_follows_new_zones_and_topics(broker, postgres):
+    db_url = postgres.new_database()
     events = ",".join(map(event_json, islice(emulated(SITE), 600)))
     edited = waves({}) | {"zones": with_stations("a5")["zones"] | {"dock": {"kind": "pool", "stations": ["d1"]}}}
     with running(broker, db_url) as twin:
@@ -118,6 +119,7 @@ def test_sighup_reloads_a_daemon_that_has_no_broker(tmp_path):
     path = write_site(tmp_path, SITE)
     with Daemon("run", path, "--broker", "none") as twin:
         assert json.loads(twin.post(f"/api/v1/{ON_LINE}", json.dumps(created(1, "a5")))[1])["rejected"] == 1
+        assert twin.post("/api/v1/events", " " * 30_000_000)[0] == 413
         path.write_text("{")
         twin.process.send_signal(signal.SIGHUP)
         twin.wait(lambda: "The site file is refused" in twin.log())

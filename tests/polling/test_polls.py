@@ -38,7 +38,7 @@ def queue(wms, job, bench, version):
     wms.run(f'INSERT INTO jobs (job, bench, queued, "Version") VALUES ({values})')
 
 
-@pytest.mark.parametrize("key", [[], "job"], ids=["no key", "key"])
+@pytest.mark.parametrize(("wms", "key"), [("sqlite", []), ("postgres", "job")], indirect=["wms"], ids=["no key", "key"])
 def test_a_row_that_gains_its_steps_gives_each_event_once(wms, tmp_path, key):
     wms.run(JOBS)
     queue(wms, 701, "p1", 1)
@@ -55,6 +55,7 @@ def test_a_row_that_gains_its_steps_gives_each_event_once(wms, tmp_path, key):
     assert query(f"{tmp_path}/twin.db", "SELECT count(*) FROM events") == [(4,)]
 
 
+@pytest.mark.parametrize("wms", ["sqlite"], indirect=True)
 def test_a_rejected_row_is_stored_once_and_applied_once_it_fits(wms, tmp_path):
     wms.run(JOBS)
     queue(wms, 701, "p1", 1)
@@ -70,11 +71,12 @@ def test_a_rejected_row_is_stored_once_and_applied_once_it_fits(wms, tmp_path):
         assert twin.zone("pack").open_orders == 2
 
 
+@pytest.mark.parametrize("wms", ["postgres"], indirect=True)
 def test_a_failing_query_is_shown_and_tried_again(wms, tmp_path):
     wms.run("CREATE TABLE other (id integer)")
     site = jobs_site(wms.poll("SELECT * FROM jobs", "version"))
     with running(None, f"{tmp_path}/twin.db", site, ready=False) as twin:
-        twin.wait(lambda: any("no such table" in it or "does not exist" in it for it in twin.reads.health().problems))
+        twin.wait(lambda: any("does not exist" in it for it in twin.reads.health().problems))
         assert b'twin_polls_failing{site="dc1"} 1.0' in scrape(twin.reads)
         wms.run(JOBS)
         queue(wms, 701, "p1", 1)

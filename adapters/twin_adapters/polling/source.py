@@ -1,6 +1,7 @@
 """Another system's database, opened for reading alone. No text from here holds its password."""
 
 import os
+import re
 import sqlite3
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -106,7 +107,9 @@ class PolledQuery:
         except SQLAlchemyError as error:
             self._engine.dispose()
             cause = cause_of(error) if isinstance(error, DBAPIError) else str(error).partition("\n")[0]
-            raise PollError(cause.replace(self._password, "***") if self._password else cause) from None
+            if self._password:
+                cause = re.sub(rf"(?<!\w){re.escape(self._password)}(?!\w)", "***", cause)
+            raise PollError(cause) from None
 
 
 def check_polls(site: Site) -> None:

@@ -2,6 +2,8 @@
 
 import asyncio
 import re
+import time
+from contextlib import suppress
 from dataclasses import asdict, dataclass
 from typing import Annotated, Protocol
 
@@ -16,6 +18,7 @@ from twin_adapters.web.answers import RefusalError, answer, refusals
 BYTES_IN_FLIGHT = 16 * limits.MESSAGE_BYTES
 UPLOAD_SECONDS = 60.0
 
+_DISCARD_SECONDS = 2.0
 _TOPIC_BYTES = 65_535
 _CHARSET = re.compile(r';\s*charset="?([\w.:-]+)', re.IGNORECASE)
 _ANY_BODY = {"requestBody": {"required": True, "content": {"*/*": {"schema": {"type": "string", "format": "binary"}}}}}
@@ -62,6 +65,8 @@ class _Posts:
             receipt = await self._inlet.store(Post(b"".join(chunks), topic, file, encoding))
         except RefusalError as error:
             self._inlet.count("unavailable" if error.status_code in (429, 503) else "refused")
+            if chunks or "Expect" not in request.headers:
+                await _discard_rest(request)
             raise
         finally:
             self._bytes -= sum(map(len, chunks))
@@ -98,6 +103,17 @@ def post_router(inlet: Inlet) -> APIRouter:
         return await posts.take(request, topic=topic)
 
     return router
+
+
+async def _discard_rest(request: Request) -> None:
+    """Many clients read no answer until they have sent all, and would see only a broken connection."""
+    deadline = time.monotonic() + _DISCARD_SECONDS
+    with suppress(TimeoutError, ClientDisconnect, RuntimeError):  # The last is for a body that was read to its end.
+        async with asyncio.timeout(_DISCARD_SECONDS / 8) as patience:
+            async for _ in request.stream():
+                if time.monotonic() > deadline:
+                    break
+                patience.reschedule(asyncio.get_running_loop().time() + _DISCARD_SECONDS / 8)
 
 
 def _check_request(request: Request, topic: str | None) -> None:
