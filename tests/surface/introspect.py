@@ -32,6 +32,10 @@ def _options(command):
     required = []
     for parameter in command.params:
         schema = TypeAdapter(hints.get(parameter.name, bool)).json_schema()
+        if getattr(parameter, "multiple", False):
+            # An option that may be repeated may also be given once.
+            variants = schema.get("anyOf", [schema])
+            schema = {"anyOf": [*variants, *(each["items"] for each in variants if "items" in each)]}
         # The range is on the parameter or on its type, by Typer's version.
         ranged = getattr(parameter, "type", parameter)
         for attribute, keyword in (("min", "minimum"), ("max", "maximum")):

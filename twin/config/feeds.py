@@ -125,6 +125,7 @@ class Mapping(Section):
 
     topic: TopicFilter | None = None
     file: str | None = None
+    sheet: str | None = None
     text: bool = False
     each: Expression | None = None
     when: Annotated[

@@ -17,9 +17,14 @@ _NEXT = "`twin check` validates this file, and `twin schema site` gives every ke
 
 def init(
     kind: Annotated[str | None, typer.Argument(metavar="[KIND]", help=f"One of {_KINDS}.")] = None,
-    recording: Annotated[
-        Path | None,
-        typer.Option("--from", envvar="TWIN_FROM", metavar="LOG", help="Draft it from a log, a capture or a CSV."),
+    recordings: Annotated[
+        list[Path] | None,
+        typer.Option(
+            "--from",
+            envvar="TWIN_FROM",
+            metavar="FILE",
+            help="Draft it from a CSV file, a workbook, a capture or a log. Repeat it for several.",
+        ),
     ] = None,
     out: Annotated[
         Path, typer.Option(envvar="TWIN_INIT_OUT", metavar="FILE", help="A file that is not there yet, or - to print.")
@@ -37,16 +42,19 @@ def init(
 
     Example: twin init sorter --out site.toml
 
+    Example: twin init --from orders.xlsx --from picks.csv --out site.toml
+
     Example: twin init --from capture.jsonl --timezone Europe/Berlin --out site.toml
     """
-    from twin.util.wording import shown, suggestion
+    from twin.schema.event_fields import printable
+    from twin.util.wording import listed, shown, suggestion
     from twin_adapters.drafting.draft import draft_site
     from twin_adapters.drafting.site_text import site_text
     from twin_adapters.files.output import whole_file
     from twin_adapters.files.site_file import parse_site
     from twin_adapters.replay.entries import ReadOptions
 
-    if kind is None and recording is None:
+    if kind is None and not recordings:
         raise InputError(f"name a kind of zone ({_KINDS}), or give a recording with --from")
     if kind is not None and kind not in STARTERS:
         raise InputError(f"{shown(kind)} is not a kind of zone; {suggestion(kind, STARTERS)}")
@@ -58,12 +66,14 @@ def init(
     parse_site(site, "--name or --timezone")
     preface = [f"A site with one {kind} zone. Replace the stations and figures by your own.", _NEXT]
     notes: list[str] = []
-    if recording is not None:
+    if recordings:
+        options = ReadOptions(encoding, date_order, decimal, topic)
         with progress_bar() as progress:
-            site, notes = draft_site(recording, head, kind, ReadOptions(encoding, date_order, decimal, topic), progress)
-        guesses = "Kinds, stations and mappings are guesses, and the figures are the estimates at its end."
-        preface = [f"Drafted from {recording.name}. {guesses} Read it through before you rely on it.", _NEXT]
+            site, findings = draft_site(recordings, head, kind, options, progress)
+        notes = list(findings.lines())
+        origin = f"Drafted from {listed(path.name for path in recordings)}; the figures are the estimates at the end."
+        preface = [origin, *notes, _NEXT]
     with whole_file(out) as output:
         output.write(site_text(site, preface))
     for note in [*notes, *[f"Wrote {out}"] * (str(out) != "-")]:
-        print(note, file=sys.stderr)
+        print(printable(note), file=sys.stderr)

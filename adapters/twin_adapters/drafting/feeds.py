@@ -1,82 +1,65 @@
-"""A first pass over a recording: its zones and stations, and what it takes to read its foreign messages."""
+"""The first passes over recordings: their zones and stations, and what it takes to read their foreign messages."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 from twin.schema.events import EVENT_TYPES
+from twin.util.wording import listed, shown
 from twin_adapters.decoding.sources import as_text
 from twin_adapters.decoding.translator import is_native
-from twin_adapters.drafting.mapping_guess import MappingGuess
-from twin_adapters.drafting.records import Record, is_list_of_objects, messages_of, records_of
+from twin_adapters.drafting.findings import Findings
+from twin_adapters.drafting.foreign_feed import ForeignFeed
+from twin_adapters.drafting.mapping_guess import ONLY_STATION, Setting
+from twin_adapters.drafting.records import Message, is_list_of_objects, messages_of
 from twin_adapters.files.text import TextFile
-from twin_adapters.replay.formats import Format, detect_format
 from twin_adapters.vda5050.fleet import SUBJECTS
 
-_GUESSED_FROM = 3_000
-_MOST_FEEDS = 20
+_MOST_FEEDS = 50
 _ONLY_ZONE, _FLEET_ZONE = "floor", "fleet"
 
 
-class _Foreign:
-    """Messages whose topics have one first level and one depth."""
-
-    def __init__(self, levels: list[str], origin: str) -> None:
-        self.filter = levels
-        self._origin = origin
-        self._early: list[tuple[list[str], dict[str, Any]]] = []
-        self._each: str | None = None
-        self._guess: MappingGuess | None = None
-
-    def add(self, levels: list[str], message: dict[str, Any]) -> None:
-        self.filter = [ours if ours == theirs else "+" for ours, theirs in zip(self.filter, levels, strict=True)]
-        if self._guess:
-            for record in records_of(levels, message, self._origin, self._each):
-                self._guess.see(record)
-        else:
-            self._early.append((levels, message))
-            if len(self._early) >= _GUESSED_FROM:
-                self.guess()
-
-    def guess(self) -> MappingGuess:
-        if self._guess is None:
-            self._guess = MappingGuess(records := self._records())
-            lists = (place.name for place, value in records[0].items() if is_list_of_objects(value))
-            if not self._guess.names_orders and (each := next(lists, None)):
-                self._each = each
-                self._guess = MappingGuess(records := self._records())
-            for record in records:
-                self._guess.see(record)
-        return self._guess
-
-    def mappings(self) -> list[dict[str, Any]]:
-        head = {"topic": "/".join(self.filter), "each": (guess := self.guess()) and self._each}
-        return [{key: value for key, value in head.items() if value} | mapping for mapping in guess.mappings()]
-
-    def _records(self) -> list[Record]:
-        return [it for levels, message in self._early for it in records_of(levels, message, self._origin, self._each)]
-
-
 class Feeds:
-    def __init__(self, file: TextFile, topic: str | None) -> None:
+    """The feeds in some recordings: the twin's own events, VDA 5050 fleets, and foreign messages or tables."""
+
+    def __init__(self, files: Sequence[TextFile], topic: str | None, setting: Setting) -> None:
         self.site_name: str | None = None
         self.stations = defaultdict[str, dict[str, None]](dict)
         """By zone."""
-        self._foreign: dict[tuple[object, ...], _Foreign] = {}
+        self.findings = Findings()
+        self._foreign: dict[tuple[object, ...], ForeignFeed] = {}
         self._fleet_topics: dict[str, None] = {}
         self._action_nodes = defaultdict[str, dict[str, None]](dict)
-        origin = "column" if detect_format(file) is Format.TABLE else "path"
-        for levels, message in messages_of(file, topic):
-            if is_native(message) or (origin == "column" and message.get("type") in EVENT_TYPES):
-                self._add_native(levels, message)
-            elif len(levels) > 2 and "serialNumber" in message and "headerId" in message:
-                self._add_vehicle(levels, message)
-            elif levels[:1] != ["warehouse"] or levels[3:] != ["decision"]:
-                key = (*levels[:1], len(levels))
-                if key in self._foreign or len(self._foreign) < _MOST_FEEDS:
-                    self._foreign.setdefault(key, _Foreign(levels, origin)).add(levels, message)
+        for message in _messages(files, topic):
+            self._add(message)
         self.fleets = self._fleets()
-        self.mappings = list(self._mappings())
+        feeds = list(self._foreign.values())
+        for feed in feeds:
+            feed.make_guess(setting)
+        creators = [feed for feed in feeds if feed.guess and feed.guess.layout.creates]
+        for feed in feeds if creators else ():
+            if feed.guess and feed not in creators:
+                feed.make_guess(replace(setting, announced=True))
+        for message in _messages(files, topic) if any(feed.guess for feed in feeds) else ():
+            if _is_foreign(message) and (found := self._foreign.get(message.feed)):
+                found.see(message)
+        self.mappings = list(self._mappings(feeds))
+        self.refusals = [feed.refusal for feed in feeds if feed.refusal]
+        """Why each feed that has no mapping has none."""
+        self.unmapped = sum(feed.unclaimed for feed in feeds)
+        """How many messages belong to no mapping."""
+
+    def _add(self, message: Message) -> None:
+        if _is_own(message):
+            self._add_native(message.levels, message.content)
+        elif _is_vehicle(message):
+            self._add_vehicle(message.levels, message.content)
+        elif _is_foreign(message):
+            if message.feed not in self._foreign and len(self._foreign) < _MOST_FEEDS:
+                self._foreign[message.feed] = ForeignFeed(message)
+            if feed := self._foreign.get(message.feed):
+                feed.add(message)
 
     def _add_native(self, levels: list[str], event: dict[str, Any]) -> None:
         own_topic = levels[:1] == ["warehouse"] and len(levels) > 2
@@ -96,15 +79,46 @@ class Feeds:
     def _fleets(self) -> list[dict[str, Any]]:
         if not self._fleet_topics:
             return []
-        picks = [action for action in self._action_nodes if "pick" in action.lower()] or list(self._action_nodes)
+        actions = list(self._action_nodes)
+        picks = [it for it in actions if "pick" in it.lower() or it.lower().startswith(("load", "lift"))] or actions
         self.stations[_FLEET_ZONE] |= {node: None for nodes in self._action_nodes.values() for node in nodes}
+        if picks:
+            self.findings.guessed.append(
+                f"The vehicles on {listed(self._fleet_topics)} speak VDA 5050. Each node with an action is a station, "
+                f"and these actions are picks: {listed(map(shown, picks))}."
+            )
+        else:
+            self.findings.doubts.append(
+                "The capture has no VDA 5050 order with an action, so stations and picks are unknown. "
+                "Capture the `order` topics too, while the vehicles work."
+            )
         return [{"topic": it, "zone": _FLEET_ZONE, "pick_actions": picks or ["pick"]} for it in self._fleet_topics]
 
-    def _mappings(self) -> Iterator[dict[str, Any]]:
-        for feed in self._foreign.values():
-            for mapping in feed.mappings():
-                self.stations[_ONLY_ZONE] |= feed.guess().stations
-                yield {"zone": _ONLY_ZONE} | mapping
+    def _mappings(self, feeds: list[ForeignFeed]) -> Iterator[dict[str, Any]]:
+        guesses = [feed.guess for feed in feeds if feed.guess]
+        with_stations = any(it.station for it in guesses) and all(it.station for it in guesses if it.has_picks)
+        for feed in feeds:
+            if feed.guess:
+                self.stations[_ONLY_ZONE] |= feed.guess.stations if with_stations else {ONLY_STATION: None}
+                self.findings.add(feed.findings(with_stations))
+                yield from ({"zone": _ONLY_ZONE} | it for it in feed.mappings(with_stations, feeds))
+
+
+def _messages(files: Sequence[TextFile], topic: str | None) -> Iterator[Message]:
+    return (message for file in files for message in messages_of(file, topic))
+
+
+def _is_own(message: Message) -> bool:
+    return is_native(message.content) or (message.is_row and message.content.get("type") in EVENT_TYPES)
+
+
+def _is_vehicle(message: Message) -> bool:
+    return len(message.levels) > 2 and "serialNumber" in message.content and "headerId" in message.content
+
+
+def _is_foreign(message: Message) -> bool:
+    is_decision = message.levels[:1] == ["warehouse"] and message.levels[3:] == ["decision"]
+    return not (is_decision or _is_own(message) or _is_vehicle(message))
 
 
 def _objects(value: Any) -> list[dict[str, Any]]:

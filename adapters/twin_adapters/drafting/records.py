@@ -2,9 +2,12 @@
 
 import json
 import re
+from collections import Counter
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any, NamedTuple
 
+from twin.util.errors import InputError
 from twin_adapters.decoding.payloads import UnreadableError, parse_payload
 from twin_adapters.files.tables import Table
 from twin_adapters.files.text import TextFile
@@ -27,17 +30,46 @@ class Place(NamedTuple):
         return {self.origin: int(self.name) if self.origin == "topic" else self.name}
 
     def expression(self) -> str:
-        return _step(self.name) if self.origin == "column" else self.name
+        """As a part of a mapping's `when`."""
+        if self.origin == "column":
+            return _step(self.name)
+        return f"({self.name})" if len(self.alternatives()) > 1 else self.name
+
+    def alternatives(self) -> "list[Place]":
+        """The places that it is made of, if it is the first of several keys that a message has."""
+        return [Place("path", name) for name in self.name.split(" || ")] if self.origin == "path" else [self]
+
+    @property
+    def is_testable(self) -> bool:
+        """Whether a mapping's `when` can see it."""
+        return self.origin in ("column", "path")
 
 
 Record = dict[Place, Any]
 
 
-def messages_of(file: TextFile, topic: str | None) -> Iterator[tuple[list[str], dict[str, Any]]]:
-    """Each JSON object or row, with its topic's levels. What cannot be read is left for the replay to explain."""
+class Message(NamedTuple):
+    """A JSON object with its topic's levels, or a row without the columns whose names are not their own."""
+
+    path: Path
+    content: dict[str, Any]
+    levels: list[str]
+    is_row: bool = False
+    sheet: str | None = None
+    twice_named: tuple[str, ...] = ()
+
+    @property
+    def feed(self) -> tuple[object, ...]:
+        """What the messages or rows that one guess is made for have in common."""
+        if self.is_row:
+            return tuple(self.content)
+        return (self.levels[0], len(self.levels)) if self.levels else (self.path,)
+
+
+def messages_of(file: TextFile, topic: str | None) -> Iterator[Message]:
+    """Each JSON object or row. What cannot be read is left for the replay to explain."""
     if (layout := detect_format(file)) is Format.TABLE:
-        table = Table(file)
-        yield from (([], dict(zip(table.header, row.cells, strict=True))) for row in table.rows() if not row.problem)
+        yield from _rows(file)
         return
     for message in read_messages(file, layout, topic):
         try:
@@ -45,15 +77,31 @@ def messages_of(file: TextFile, topic: str | None) -> Iterator[tuple[list[str], 
         except UnreadableError:
             continue
         levels = message.topic.split("/") if message.topic else []
-        yield from ((levels, entry) for entry in (value if type(value) is list else [value]) if type(entry) is dict)
+        entries = value if type(value) is list else [value]
+        yield from (Message(file.path, entry, levels) for entry in entries if type(entry) is dict)
 
 
-def records_of(levels: list[str], message: dict[str, Any], origin: str, each: str | None = None) -> list[Record]:
+def _rows(file: TextFile) -> Iterator[Message]:
+    for sheet in file.sheets():
+        try:
+            table = Table(sheet)
+        except InputError:
+            if len(file.sheets()) == 1:
+                raise
+            continue
+        twice = tuple(name for name, count in Counter(table.header).items() if name and count > 1)
+        for row in table.rows():
+            if not row.problem:
+                content = {name: cell for name, cell in zip(table.header, row.cells, strict=True) if name not in twice}
+                yield Message(file.path, content, [], True, sheet.sheet, twice)
+
+
+def records_of(message: Message, each: str | None = None) -> list[Record]:
     """With `each`, one for every entry of the list under that key."""
-    shared: Record = {Place("topic", str(depth)): level for depth, level in enumerate(levels, 1)}
+    shared: Record = {Place("topic", str(depth)): level for depth, level in enumerate(message.levels, 1)}
     if each is None:
-        return [flattened(message, origin) | shared]
-    shared = flattened(message, "message") | shared
+        return [flattened(message.content, "column" if message.is_row else "path") | shared]
+    shared = flattened(message.content, "message") | shared
     entries = shared.pop(Place("message", each), [])
     return [flattened(entry, "path") | shared for entry in entries] if is_list_of_objects(entries) else []
 

@@ -15,6 +15,7 @@ _PLANNED = (
     "them. Times are seconds and rates are per second. A station's figure is one value for all, or a list in the order "
     "of `stations`."
 )
+_SHIFTS = "When the zone works, by the clock of `timezone`. Without shifts the twin learns them from the events."
 _COMMENTS = {
     "name": "Events come on the topics warehouse/<name>/<zone>/<family>.",
     "timezone": 'How to read times that have no offset, such as "Europe/Amsterdam".',
@@ -24,6 +25,12 @@ _COMMENTS = {
     "priority_station": "Emptied after each ordinary station, and not one of `stations`.",
     "line_capacity": "The most orders released to a station at once.",
     "servers": "How many can pick at each station at once.",
+    "completes": "The feed does not say when an order is complete, so its last pick ends it.",
+    "serve": "Which waiting order is next: first-come, priority or due.",
+    "orders_per_trip": "The most orders that one picker takes at once.",
+    "trip_time": "What passes before a trip's first pick.",
+    "refill": "A station takes new orders when all of its own are done (batch), or whenever one is (slot).",
+    "robots": "How many work in the zone.",
     "interchangeable": "Whether any station can take any order, so that waiting orders may be moved.",
     "positions": "Each station's x and y, in the unit of the racks' positions.",
     "batch_capacity": "The most orders that a station picks as one batch.",
@@ -42,6 +49,7 @@ _COMMENTS = {
     "when": "Other messages or rows are ignored.",
     "type": "The events that each message or row becomes. An empty list ignores it.",
     "fields": "Where each field comes from: a column, a JMESPath expression, or a level of the topic.",
+    "date_order": "How to read a date such as 01/02/2026: dmy, mdy or ymd.",
     "pick_actions": "The action types that are picks. A node is a station if `stations` or `nodes` names it.",
 }
 
@@ -51,7 +59,11 @@ def site_text(site: dict[str, Any], preface: list[str]) -> str:
     lines = [line for paragraph in preface for line in _comment(paragraph)]
     lines += ["", *_pairs({key: site[key] for key in ("name", "timezone")})]
     for name, zone in site["zones"].items():
-        lines += ["", f"[zones.{_key(name)}]", *_pairs(zone)]
+        shifts = zone.get("shifts") or ()
+        lines += ["", f"[zones.{_key(name)}]", *_pairs({key: it for key, it in zone.items() if it is not shifts})]
+        for number, shift in enumerate(shifts):
+            lines += ["", *_comment(_SHIFTS if number == 0 else ""), f"[[zones.{_key(name)}.shifts]]"]
+            lines += (line for key, it in shift.items() if it is not None for line in _assignment(key, it))
     for mapping in site.get("mappings", ()):
         lines += ["", "[[mappings]]", *_pairs(mapping)]
     for fleet in site.get("vda5050", ()):
@@ -60,7 +72,8 @@ def site_text(site: dict[str, Any], preface: list[str]) -> str:
 
 
 def _comment(text: str) -> list[str]:
-    return wrap(printable(text), _WIDTH, initial_indent="# ", subsequent_indent="# ", break_on_hyphens=False)
+    indent = "#   " if text.startswith("- ") else "# "
+    return wrap(printable(text), _WIDTH, initial_indent="# ", subsequent_indent=indent, break_on_hyphens=False)
 
 
 def _pairs(table: dict[str, Any]) -> Iterator[str]:
@@ -94,7 +107,7 @@ def _key(key: str) -> str:
 
 def _value(value: Any) -> str:
     if isinstance(value, dict):
-        return "{ " + ", ".join(f"{_key(key)} = {_value(entry)}" for key, entry in value.items()) + " }"
+        return "{ " + ", ".join(f"{_key(key)} = {_value(it)}" for key, it in value.items() if it is not None) + " }"
     if isinstance(value, list | tuple):
         return "[" + ", ".join(map(_value, value)) + "]"
     if isinstance(value, float):

@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict
 from dataclasses import dataclass
+from statistics import median_high
 from typing import Any
 
 from twin.schema.events import (
@@ -16,6 +17,7 @@ from twin.schema.events import (
 )
 
 _NEARLY_ALL, _NEARLY_NONE = 0.9, 0.02
+_AT_WORK_SECONDS = 900.0
 
 
 @dataclass(slots=True)
@@ -40,7 +42,11 @@ class Survey:
         self._picks_since_arrival = 0
         self._left_behind_by_size = Counter[int]()
         self._completed_after = Counter[str]()
-        self._running = defaultdict[str, set[str]](set)
+        self._running = defaultdict[str, dict[str, str]](dict)
+        """By station and order, who is picking it."""
+        self._confirmed = defaultdict[str, dict[str, float]](dict)
+        """By station and worker, the latest end of a pick."""
+        self._ends_by_crowd = defaultdict[str, Counter[int]](Counter)
         self._released = defaultdict[str, set[str]](set)
         self._starts_by_crowd = defaultdict[str, Counter[int]](Counter)
         self._most_released = 0
@@ -60,8 +66,7 @@ class Survey:
         elif isinstance(event, PickStarted):
             self._start_pick(event)
         elif isinstance(event, PickFinished):
-            self._last_pick = event.time
-            self._running[event.station].discard(event.order)
+            self._finish_pick(event)
         elif isinstance(event, OrderCompleted | OrderCancelled):
             self._close(event)
 
@@ -85,13 +90,28 @@ class Survey:
                 self._left_behind_by_size[before.picks] += 1
         if event.sku:
             self._slots[event.sku] = event.station
-        self._running[event.station].add(event.order)
-        self._starts_by_crowd[event.station][len(self._running[event.station])] += 1
+        running = self._running[event.station]
+        # One picker may have several orders. A feed that names no picker gives the station's name.
+        running[event.order] = event.order if event.robot == event.station else event.robot
+        self._starts_by_crowd[event.station][len(set(running.values()))] += 1
+
+    def _finish_pick(self, event: PickFinished) -> None:
+        self._last_pick = event.time
+        self._running[event.station].pop(event.order, None)
+        if not self._starts_by_crowd[event.station]:
+            confirmed = self._confirmed[event.station]
+            confirmed.pop(event.robot, None)
+            confirmed[event.robot] = event.time
+            while confirmed[worker := next(iter(confirmed))] < event.time - _AT_WORK_SECONDS:
+                del confirmed[worker]
+            self._ends_by_crowd[event.station][len(confirmed)] += 1
 
     def _close(self, event: OrderCompleted | OrderCancelled) -> None:
         self._created.pop(event.order, None)
-        for orders in (*self._released.values(), *self._running.values()):
+        for orders in self._released.values():
             orders.discard(event.order)
+        for running in self._running.values():
+            running.pop(event.order, None)
         if isinstance(event, OrderCompleted) and self._trail and event.time > self._last_pick:
             self._completed_after[self._trail[-1]] += 1
 
@@ -99,6 +119,8 @@ class Survey:
         """The zone's section of the site file, without figures. `kind` overrules the guess."""
         kind = kind or self._kind()
         zone: dict[str, Any] = {"kind": kind, "stations": self._stations}
+        if self._types["robot.pick_finished"] and not self._types["order.completed"]:
+            zone["completes"] = "last-pick"
         capacity = max(self._most_released, 1)
         if kind == "pool":
             return zone | {"servers": list(map(self._servers, self._stations))}
@@ -134,7 +156,10 @@ class Survey:
         return "milkrun" if at_depot > _NEARLY_ALL * self._types["order.completed"] else "sorter"
 
     def _servers(self, station: str) -> int:
+        """The most that often pick at once; with no starts, the median of how many have just confirmed a pick."""
         starts = self._starts_by_crowd[station]
+        if not starts and (ends := self._ends_by_crowd[station]):
+            return median_high(ends.elements())
         return max((crowd for crowd, count in starts.items() if count > _NEARLY_NONE * starts.total()), default=1)
 
     def _ring(self, following: dict[str, Counter[str]], skipped: str | None = None) -> list[str]:

@@ -29,6 +29,9 @@ class Intake:
         self.skipped = Skipped()
         self._recording = Recording(site, files, options)
         self._spool = Spool(database)
+        self.entries = 0
+        """How many messages and rows were read."""
+        self.entries_with_events = 0
         self._ignored = 0
 
     @property
@@ -48,6 +51,8 @@ class Intake:
         done, total = 0, sum(file.size for file in files)
         for index, file in enumerate(files):
             for count, entry in enumerate(self._recording.entries(file)):
+                self.entries += 1
+                self.entries_with_events += any(type(it) is Accepted for it in entry.outcomes)
                 self._ignored += not entry.outcomes
                 for outcome in entry.outcomes:
                     if isinstance(outcome, Accepted):

@@ -30,6 +30,8 @@ class RowReader:
         self.notes: list[str] = []
         self._levels = options.topic.split("/") if options.topic else []
         candidates = {number: it for number, it in enumerate(site.mappings, 1) if is_for_file(it, file.path)}
+        if file.sheet is not None:
+            candidates = {number: it for number, it in candidates.items() if it.sheet in (None, file.sheet)}
         expected = [column for mapping in candidates.values() for column in columns_of(mapping)]
         self._table = table = Table(file, [*expected, "type", "time"], decimal=options.decimal)
         mappings = self._choose(candidates)

@@ -24,7 +24,7 @@ from twin_adapters.replay.trial import Trial
 
 def drafted(path, kind=None):
     """As it reads back from the text that `twin init` would write."""
-    site, _ = draft_site(path, {"timezone": "UTC"}, kind, ReadOptions(), lambda *_: None)
+    site, _ = draft_site([path], {"timezone": "UTC"}, kind, ReadOptions(), lambda *_: None)
     return Site.model_validate(tomllib.loads(site_text(site, [])))
 
 
