@@ -105,7 +105,8 @@ _STEPS: dict[str, Step] = {
     r"start|begin|began|begun|begonnen|debut|commenc|inici|inizi|rozpocz|\bst(dat|uzt)|开始": "started",
     rf"({_PICK}).*({_ENDS}|stop)|({_ENDS}).*({_PICK})|picked|gepickt|kommissioniert|preleve|prelevato|preparad[oa]"
     r"|separado|\bscan": "picked",
-    r"assign|releas|\brls|allocat|freig|zugewiesen|vrijgegeven|liber|asignad|assegnat|\bready|waved|printed": "assigned",
+    r"assign|releas|\brls|allocat|freig|zugewiesen|vrijgegeven|liber|asignad|assegnat|\bready"
+    r"|waved|printed": "assigned",
     rf"{_ENDS}|packed|[vg]e?r?e?packt|[ie]n?gepakt|verpakt|emballe|embalad|empacad|imballat": "finished",
     r"ship|dispatch|despatch|deliver|loaded|goods issue|invoiced|versand|versend|verzonden|expedi|enviad"
     r"|spedit|wyslan": "shipped",
