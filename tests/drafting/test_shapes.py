@@ -190,6 +190,16 @@ def test_exports_whose_orders_do_not_match_are_doubted(drafted):
     )
 
 
+def test_an_order_that_takes_weeks_and_then_ends_is_not_counted_as_dropped(drafted):
+    def row(job):
+        later = timedelta(days=job.number % 30)
+        return job.created + later, job.start + later, job.end + later + timedelta(days=10 * (job.number % 10 == 0))
+
+    draft = drafted(jobs(row))
+    assert "120 completed, 0 cancelled, 0 open." in draft.said
+    assert not draft.findings.doubts
+
+
 def test_doubts_are_printed_and_head_the_file(tmp_path):
     (tmp_path / "jobs.csv").write_text(NONSENSE["never end"])
     result = twin("init", "--from", tmp_path / "jobs.csv")

@@ -33,7 +33,7 @@ class Audit:
         self._ended_early: set[tuple[str, str | None]] = set()
         self._pick_seconds: list[float] = []
         self._order_seconds: list[float] = []
-        self._expired = 0
+        self._expired: set[str] = set()
         self._has_lines = False
 
     def add(self, event: Event) -> None:
@@ -60,7 +60,10 @@ class Audit:
     def add_closed(self, orders: Iterable[OrderReport]) -> None:
         """Take the orders that have left."""
         for order in orders:
-            self._expired += order.status == "expired"
+            if order.status == "expired":
+                self._expired.add(order.order)
+            else:  # An order that was dropped may still be ended by an event.
+                self._expired.discard(order.order)
             if order.status == "completed" and order.closed and order.order in self._created:
                 self._order_seconds.append(order.closed - order.created)
 
@@ -71,7 +74,7 @@ class Audit:
         summary = (
             f"{report.completed_orders:,} completed, {report.cancelled_orders:,} cancelled, {report.open_orders:,} open"
         )
-        summary += f", {self._expired:,} expired" * bool(self._expired)
+        summary += f", {len(self._expired):,} expired" * bool(self._expired)
         medians = [
             f" The median {name} took {_duration(median(seconds))}."
             for name, seconds in (("order", self._order_seconds), ("pick", self._pick_seconds))
@@ -117,12 +120,12 @@ class Audit:
             )
         if strangers > max(_MANY * known, 5) or strangers >= known:
             yield f"{counted(strangers, 'order')} had work but no creation. `order` may not name one thing throughout."
-        unfinished = report.open_orders + self._expired
+        unfinished = report.open_orders + len(self._expired)
         if created >= _ENOUGH_ORDERS and unfinished > 0.5 * created:
             yield f"{unfinished:,} of {created:,} orders never end. A status or a time that ends them may be missing."
-        elif self._expired > max(_FEW * created, 5):
+        elif len(self._expired) > max(_FEW * created, 5):
             yield (
-                f"{counted(self._expired, 'order')} stayed open so long that the twin dropped them. If they were "
+                f"{counted(len(self._expired), 'order')} stayed open so long that the twin dropped them. If they were "
                 "cancelled, map that; if orders take so long, raise `settings.order_expiry_seconds`."
             )
         for name, seconds in (("orders", self._order_seconds), ("picks", self._pick_seconds)):
