@@ -70,6 +70,13 @@ def test_a_cell_with_three_decimals_is_not_read_as_thousands(tmp_path):
     assert event["lines"][0]["qty"] == 1.234
 
 
+@pytest.mark.parametrize(("other", "qty"), [("2,5", 1200), ("2.5", 1.2), (2.5, None)])
+def test_a_number_stored_as_text_goes_by_the_other_such_cells(tmp_path, other, qty):
+    rows = [[1, "k", "1.200", ROWS[0][3]], [2, "k", other, ROWS[0][3]]]
+    events = events_in(workbook(tmp_path / "jobs.xlsx", jobs=[HEADER, *rows]))
+    assert [it["lines"][0].get("qty") for it in events] == [qty, 2.5]
+
+
 def test_an_order_number_too_long_for_a_cell_is_refused(tmp_path):
     (verdict,) = verdicts(workbook(tmp_path / "jobs.xlsx", jobs=[HEADER, [3.40123456789012e17, *ROWS[0][1:]]]))
     assert "rounded" in verdict.rejected[0]

@@ -17,6 +17,7 @@ def decoder(**order):
     [
         ({"match": r"Pack\.(\w+)\."}, "DC1.Pack.left.Scanner", "left"),
         ({"match": r"Pack\.(\w+)\."}, "DC1.Pack.Süd.Scanner", "Süd"),
+        ({"match": r"Pack\.(\w+)\."}, "DC1.Pack.Su\u0308d.Scanner", "Süd"),
         ({"match": r"\d+"}, "job-0071/a", "0071"),
         ({"match": r"^(\d\d)"}, 1234, "12"),
         ({"match": r"-(\d)", "table": {"1": "left"}}, "bench-1", "left"),

@@ -43,6 +43,7 @@ class Settings(Section):
     max_open_orders: int = Field(100_000, ge=1)
     order_expiry_seconds: float = Field(7 * 86_400.0, gt=0)
     silent_seconds: float = Field(300.0, gt=0)
+    correct_clocks: bool = True
 
 
 class Site(Section):

@@ -9,6 +9,7 @@ from twin.engine.state import ZoneState
 from twin.estimation.estimates import Estimates
 from twin.forecasting.distribution import IssuedForecast, as_forecast, given_age
 from twin.forecasting.snapshot import StationSnapshot
+from twin.mirror.feed.notes import clock_offsets, feed_notes
 from twin.mirror.records import Order
 from twin.schema.reports import BasketReport, Estimate, OrderReport, RobotReport, StationReport, ZoneReport
 from twin.schema.steady_state import SteadyState
@@ -59,7 +60,8 @@ def zone_report(state: ZoneState[Any], model: ZoneModel[Any, Any], analysis: Ana
         repairs=dict(floor.repairs),
         late_events=state.stream.late,
         sequence_gaps=state.stream.sequences.missing,
-        notes=_notes(order_rate, stations),
+        notes=_notes(order_rate, stations) + feed_notes(floor),
+        clock_offsets=clock_offsets(floor),
         unassigned_picks=len(floor.queues.unplaced.queue),
     )
 

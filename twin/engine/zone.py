@@ -15,6 +15,7 @@ from twin.engine.state import ZoneState
 from twin.forecasting.deciles import deciles
 from twin.forecasting.distribution import IssuedForecast, Quantiles
 from twin.forecasting.snapshot import OpenOrder, OpenPick, RackSnapshot, Snapshot
+from twin.mirror.feed.split_orders import LineJoiner
 from twin.mirror.mirror import Mirror
 from twin.mirror.observations import Observe, Observers, OrderClosed, OrderQueued
 from twin.mirror.records import Order
@@ -48,6 +49,7 @@ class ZoneTwin:
             maxlen=settings.max_open_orders + _LEAVING_AT_ONCE
         )
         state.stream.reorder.window = settings.reorder_seconds
+        self._line_joiner = LineJoiner(state.stream.reorder)
         follow_rules(state, config)
         self._model = kinds.model_type(config)(config, state.floor, state.estimates, state.memory)
         self._mirror = self._take_up_rules()
@@ -83,6 +85,7 @@ class ZoneTwin:
         """Take an event. `received` is the wall clock's time, by which `tick` sees that the stream has gone quiet."""
         reorder = self.state.stream.reorder
         reorder.last_received = received
+        self._line_joiner.see(event)
         for ripe in reorder.push(event):
             self._apply(ripe)
         if reorder.clock_was_wrong:

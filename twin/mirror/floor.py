@@ -4,6 +4,7 @@ from collections import OrderedDict
 from dataclasses import dataclass, field
 from typing import Any, Self
 
+from twin.mirror.feed.record import FeedRecord
 from twin.mirror.queues import Queues
 from twin.mirror.records import Order, Rack, Robot, Station
 from twin.schema.reports import Repair
@@ -39,6 +40,7 @@ class Floor:
     recent_finish: float | None = None
     """The time from an order's last pick to its completion."""
     repairs: dict[str, int] = field(default_factory=dict)
+    feed: FeedRecord = field(default_factory=FeedRecord)
 
     @classmethod
     def empty(cls, stations: int) -> Self:

@@ -5,12 +5,14 @@ from typing import Any
 
 from twin.config.site import Settings
 from twin.mirror.cleanup import Cleanup
+from twin.mirror.feed.screen import FeedScreen
 from twin.mirror.floor import Floor
 from twin.mirror.observations import ClockRewound, Observe
 from twin.mirror.orders import OrderTracker
 from twin.mirror.racks import follow_rack, stock_rack
 from twin.mirror.robots import RobotTracker
 from twin.mirror.rules import Expectations, MirrorRules
+from twin.mirror.updates import update_order
 from twin.schema.events import Event, PickFinished, RobotArrived, RobotDeparted
 
 
@@ -30,9 +32,11 @@ class Mirror:
         self._observe = observe
         orders = OrderTracker(floor, stations, rules, expectations, settings, observe)
         robots = RobotTracker(orders)
+        self._screen = FeedScreen(orders)
         self.sweep = Cleanup(orders).sweep
         self._handlers: dict[str, Callable[[Any], object]] = {
             "order.created": orders.created,
+            "order.updated": lambda event: update_order(orders, event),
             "order.assigned": orders.assigned,
             "order.cancelled": orders.cancelled,
             "order.completed": orders.completed,
@@ -52,7 +56,9 @@ class Mirror:
         floor = self._floor
         if event.time > floor.now:
             floor.now = event.time
-        self._handlers[event.type](event)
+        if (admitted := self._screen.admit(event)) is None:
+            return
+        self._handlers[event.type](admitted)
         if floor.racks and isinstance(event, RobotArrived | RobotDeparted | PickFinished):
             follow_rack(floor, event)
 

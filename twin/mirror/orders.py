@@ -215,7 +215,7 @@ class OrderTracker:
         """A new order, unless this is the late creation of one that has already left."""
         gone = self.floor.closed.pop(event.order, None)
         if gone is not None:
-            if event.time <= (gone.closed or 0.0):
+            if event.time <= max(gone.closed or 0.0, gone.created):
                 self.floor.closed[gone.id] = gone
                 return gone
             self.observe(seen.OrderForgotten(gone))

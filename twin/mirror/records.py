@@ -61,6 +61,8 @@ class Order:
     lines: int = 0
     visited: list[StationIndex] = field(default_factory=list)
     """Its stations, kept in place of its picks once it has left."""
+    repeated: float = 0.0
+    """When an event last told again what was known of it."""
 
 
 @dataclass(slots=True)

@@ -7,14 +7,18 @@ from pydantic import BaseModel, Field
 from twin.schema.event_fields import Coordinate, Name, Remark
 
 FeedRepair = Literal[
-    "trimmed_names",
-    "unreadable_fields",
-    "leading_zeros",
-    "repeated_hour_times",
     "offset_clocks",
     "unset_clocks",
     "future_times",
+    "repeated_hour_times",
     "reused_ids",
+    "reused_numbers",
+    "trimmed_names",
+    "leading_zeros",
+    "ambiguous_orders",
+    "repeated_states",
+    "joined_lines",
+    "unreadable_fields",
     "refused_orders",
     "vehicle_restarts",
     "assumed_pick_starts",

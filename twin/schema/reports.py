@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Literal
 
+from twin.schema.amendments import FeedRepair
 from twin.schema.steady_state import SteadyState
 from twin.util.instants import Instant
 
@@ -26,6 +27,7 @@ Repair = Literal[
     "rack_overflow",
     "sku_overflow",
     "clock_rewinds",
+    FeedRepair,
 ]
 
 
@@ -180,6 +182,8 @@ class ZoneReport:
     """What a reader should know before trusting the figures, such as too little data."""
     unassigned_picks: int = 0
     """Those that wait with no station yet, and so are in no station's queue."""
+    clock_offsets: dict[str, float] = field(default_factory=dict)
+    """By source, the seconds that its clock is ahead of the zone's, where its times are being corrected."""
 
 
 @dataclass(slots=True)

@@ -122,6 +122,8 @@ def _lines(verdict: "Verdict") -> Iterator[str]:
     yield typer.style(f"\nline {verdict.line}: {' '.join(filter(None, [verdict.topic, content]))}", dim=True)
     for event in verdict.events:
         yield f"  {typer.style(event['type'], fg='green')} {' '.join(_fields(event))}"
+        for cause, particulars in event.get("twin_amendments", {}).get("repairs", {}).items():
+            yield f"    {typer.style(cause.replace('_', ' '), fg='yellow')}: {particulars}"
     for event in verdict.duplicates:
         yield f"  {typer.style('duplicate', fg='yellow')} of an earlier {event['type']}: id={event['id']}"
     for reason in verdict.rejected:
@@ -134,7 +136,7 @@ def _fields(event: dict[str, Any]) -> Iterable[str]:
     """The id comes last, since it is long and often made up."""
     from twin.schema.event_fields import printable
 
-    for key in sorted(event.keys() - {"type"}, key=lambda it: (it == "id", list(event).index(it))):
+    for key in sorted(event.keys() - {"type", "twin_amendments"}, key=lambda it: (it == "id", list(event).index(it))):
         value = event[key]
         plain = isinstance(value, str) and " " not in value
         yield printable(f"{key}={value if plain else json.dumps(value, ensure_ascii=False, separators=(',', ':'))}")

@@ -50,6 +50,7 @@ class Intake:
         self._in_hand: list[_Delivery] = []
         for zone, tally in journal.tallies.items():
             decoder.resume(zone, tally.last_event)
+        decoder.recall(journal.memory())
 
     @property
     def oldest(self) -> float | None:
@@ -107,6 +108,7 @@ class Intake:
                     delivery.acknowledge.set_exception(ClosedError())
 
     def _queue(self, delivery: _Delivery) -> None:
+        delivery.batch.memory = self._decoder.take_memory()
         self._delivered_bytes += delivery.size
         self._waiting.append(delivery)
         self._wakeup.set()
@@ -134,7 +136,7 @@ class Intake:
         while self._waiting and len(batch) < _EVENTS_PER_COMMIT:
             taken.append(self._waiting.popleft())
             batch.extend(taken[-1].batch)
-        stored = self._journal.append(batch) if len(batch) or batch.writes else {}
+        stored = self._journal.append(batch) if len(batch) or batch.writes or batch.memory else {}
         new = _new_events(stored) if any(isinstance(it.acknowledge, Future) for it in taken) else set()
         for delivery in taken:
             self._stored_bytes += delivery.size

@@ -1,11 +1,12 @@
 """From MQTT messages to what the journal stores."""
 
 import logging
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from pathlib import Path
 
 from twin.config.site import Site
 from twin_adapters.decoding.horizon import Horizon
+from twin_adapters.decoding.memory import MemoryEntry
 from twin_adapters.decoding.outcomes import Accepted, Outcome, Rejected, reject
 from twin_adapters.decoding.sources import uses_topic
 from twin_adapters.decoding.translator import Translator
@@ -31,10 +32,26 @@ class Decoder:
         """Carry on after a restart from a zone's last stored event."""
         if last_event_time is not None:
             self._horizon.resume(zone, last_event_time)
+            self._translator.corrector.resume(zone, last_event_time)
             clock = self._translator.clock
             clock.last = max(clock.last, last_event_time)
             for fleet in self._translator.fleets:
                 fleet.restarted |= fleet.zone == zone
+
+    def recall(self, entries: Iterable[MemoryEntry]) -> None:
+        """Take up what an earlier run knew of the feeds. From now on `take_memory` gives the changes to it."""
+        self._translator.memory.is_stored = True
+        for entry in entries:
+            try:
+                self._translator.recall(entry)
+            except (ValueError, TypeError):
+                logger.warning(
+                    "What was stored of the %s %s cannot be read, and is learned anew", entry.kind, entry.name
+                )
+
+    def take_memory(self) -> list[MemoryEntry]:
+        """What must be committed with the events that were decoded since the last call."""
+        return self._translator.memory.take_changes()
 
     def decode(self, message: MqttMessage, received: float) -> list[Outcome]:
         """A message from the broker. What it holds for other zones is dropped, since their daemon gets it too."""

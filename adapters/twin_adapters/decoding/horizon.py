@@ -1,14 +1,17 @@
-"""Keeps one wrong clock from dragging a zone into the future."""
+"""Keeps one wrong clock from dragging a zone into the future, or an unset one into the past."""
 
 from twin.util import limits
 from twin.util.instants import format_instant
+from twin_adapters.decoding.clocks.epochs import LAST_UNSET_TIME, is_unset
 from twin_adapters.decoding.outcomes import Accepted, Outcome, reject
 
 
 class Horizon:
     """An event may be far ahead of the wall clock, as a sped-up emulator's are, or of its zone, but not of both."""
 
-    def __init__(self) -> None:
+    def __init__(self, newest: float = 0.0) -> None:
+        """`newest` is the last time in a recording, which is known before its events are admitted."""
+        self._newest = newest
         self._latest: dict[str, float] = {}
 
     def resume(self, zone: str, last_event_time: float) -> None:
@@ -16,6 +19,12 @@ class Horizon:
 
     def admit(self, accepted: Accepted, now: float) -> Outcome:
         time, latest = accepted.event.time, self._latest.get(accepted.zone, 0.0)
+        if time < LAST_UNSET_TIME and is_unset(time, max(latest, self._newest)):
+            reason = (
+                f"time: {format_instant(time)} is a placeholder or from a clock that was not set, "
+                "and no time of receipt can stand in for it"
+            )
+            return reject(accepted.zone, reason, accepted.text.encode())
         if time > latest:
             if time - limits.FUTURE_SECONDS > latest and time - limits.FUTURE_SECONDS > now:
                 reason = (

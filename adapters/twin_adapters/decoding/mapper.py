@@ -9,9 +9,10 @@ from jmespath.exceptions import JMESPathError
 from twin.config.feeds import MAPPED_FIELDS, Mapping
 from twin.config.site import Site
 from twin.util import limits
-from twin.util.instants import InstantReader, format_instant
+from twin.util.instants import InstantReader, UnsetClockError, format_instant
 from twin.util.stream_clock import StreamClock
 from twin.util.wording import shown, suggestion
+from twin_adapters.decoding.clocks.epochs import is_unset
 from twin_adapters.decoding.expressions import compile_expression
 from twin_adapters.decoding.field_repairs import OPTIONAL_FIELDS, Repairs, rounded_name
 from twin_adapters.decoding.outcomes import Outcome, Rejected, reject, stable_id
@@ -96,8 +97,10 @@ class Mapper:
             problem = "type: is missing" if name is None else f"unknown type {shown(name)}"
             return reject(self.zone, f"{problem}; {suggestion(name, self.mapping.type.table or self._plans)}", item)
         repairs: Repairs = {}
+        id_is_content = False
         try:
             fields = self._fields(name, item, message, levels, repairs)
+            is_shifted = "time_shift" in fields
             dates = self._settle_time(fields, received, repairs)
         except ValueError as error:
             return reject(self.zone, str(error), item)
@@ -110,12 +113,18 @@ class Mapper:
             start = str(fields["time"])[:16]
             identity = f"{start if start.isprintable() else ''}/{stable_id(fields, item, levels)}"
         else:
-            # Dated on receipt, a redelivery would look new. What happens to an order happens once: omit the time.
+            # Dated on receipt, a redelivery would look new, so the time is left out.
+            id_is_content = True
             identity = stable_id(fields | {"time": None}, item, levels)
         fields["id"] = identity = identity if identity not in seen else f"{identity}:{len(seen)}"
         seen.add(identity)
         outcome = self._validator.validate(fields, self.zone, dates, repairs)
-        return outcome if type(outcome) is not Rejected else reject(outcome.zone, outcome.reason, item)
+        if isinstance(outcome, Rejected):
+            return reject(outcome.zone, outcome.reason, item)
+        outcome.on_receipt = not self._timed
+        outcome.id_is_content = id_is_content
+        outcome.is_shifted = is_shifted
+        return outcome
 
     def _fields(self, name: str, item: Any, message: Any, levels: list[str], repairs: Repairs) -> dict[str, Any]:
         paths, getters, to_read = self._plans[name]
@@ -167,7 +176,7 @@ class Mapper:
         shift = fields.pop("time_shift", 0)
         if type(shift) not in (int, float) or not abs(shift) < 1e9:
             raise ValueError(f"time_shift: must be a number of seconds (got {shown(shift)})")
-        time = self.dates.read(fields["time"]) if self._timed else received
+        time = self._own_time(fields["time"], received, repairs) if self._timed else received or 0.0
         fields["time"] = format_instant(time + shift)
         if "due" in fields:
             try:
@@ -175,6 +184,19 @@ class Mapper:
             except ValueError as error:
                 _drop_if_optional(fields, "due", error, repairs)
         return InstantReader(clock=self.dates.clock)
+
+    def _own_time(self, value: object, received: float | None, repairs: Repairs) -> float:
+        """A time that is about to be shifted, and would then no longer show an unset clock."""
+        try:
+            time = self.dates.read(value)
+        except UnsetClockError:
+            if received is None:
+                raise
+            time = 0.0
+        if received is None or self.mapping.time_format == "seconds" or not is_unset(time, received):
+            return time
+        repairs["unset_clocks"] = f"time {shown(value)}"
+        return received
 
 
 def _drop_if_optional(fields: dict[str, Any], field: str, error: ValueError, repairs: Repairs) -> None:

@@ -22,6 +22,16 @@ class Accepted:
     zone: str
     event: Event
     text: str
+    on_receipt: bool = False
+    """Its time is that of its receipt."""
+    id_is_content: bool = False
+    """Its message had neither an id nor a time, so that an equal message gets the same id."""
+    is_shifted: bool = False
+    """Its time was worked out with a `time_shift`."""
+
+    def move_to(self, time: float) -> None:
+        self.event.time = round(time * 10**6) / 10**6
+        self.text = event_json(self.event)
 
     def amend(self, repair: FeedRepair, particulars: str) -> None:
         """Record a repair that was made to the event, and bring `text` up to date."""

@@ -1,5 +1,6 @@
 """A mapping's sources and conditions, compiled to functions."""
 
+import unicodedata
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -25,6 +26,11 @@ def as_text(value: object) -> str:
     if type(value) is float and value.is_integer():
         return str(int(value))
     return str(value).lower() if type(value) is bool else str(value)
+
+
+def _plain(text: str) -> str:
+    """Without padding, and with each accented letter as one character, as it is typed in a site file."""
+    return unicodedata.normalize("NFC", text.strip(PADDING))
 
 
 def direct_keys(source: Source) -> tuple[str, ...] | None:
@@ -59,7 +65,7 @@ def compile_source(source: Source, separator: str = "-") -> Getter:
         text = value if type(value) is str else as_text(value)
         if text in table:
             return table[text]
-        return table.get(text.strip(PADDING), value if default is None else default)
+        return table.get(_plain(text), value if default is None else default)
 
     return look_up
 
@@ -71,7 +77,7 @@ def _matching(origin: Getter, pattern: str, must_match: bool) -> Getter:
         value = origin(item, message, levels)
         if value is None or value == "":
             return None
-        text = as_text(value).strip(PADDING)
+        text = _plain(as_text(value))
         if len(text) > limits.MATCHED_CHARACTERS:
             raise NoMatchError(f"`match` takes at most {limits.MATCHED_CHARACTERS:,} characters (got {len(text):,})")
         found = extract(text)
@@ -95,7 +101,7 @@ def compile_condition(mapping: Mapping) -> Callable[[Any], bool] | None:
         for search, texts in tests:
             value = search(item)
             text = "" if value is None else as_text(value)
-            if text not in texts and text.strip(PADDING) not in texts:
+            if text not in texts and _plain(text) not in texts:
                 return False
         return True
 

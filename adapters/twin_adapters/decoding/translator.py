@@ -10,7 +10,10 @@ from twin.schema.events import EVENT_TYPES
 from twin.util.instants import InstantReader
 from twin.util.stream_clock import StreamClock
 from twin.util.wording import shown
+from twin_adapters.decoding import number_uses
+from twin_adapters.decoding.clocks import corrector
 from twin_adapters.decoding.mapper import Mapper, apply_all
+from twin_adapters.decoding.memory import FeedMemory, MemoryEntry
 from twin_adapters.decoding.outcomes import Accepted, Outcome, reject
 from twin_adapters.decoding.payloads import UnreadableError, parse_payload, payload_text
 from twin_adapters.decoding.topics import covers, without_repeats
@@ -41,7 +44,12 @@ class Translator:
         self._instants = InstantReader(site.timezone, self.clock)
         self._only_zone = next(iter(site.zones)) if len(site.zones) == 1 else None
         self.mappers = [Mapper(mapping, site, self._validator, self.clock) for mapping in site.mappings]
-        self.fleets = [FleetReader(fleet, site, self._validator, self.clock) for fleet in site.vda5050]
+        self.memory = FeedMemory()
+        self.fleets = [FleetReader(fleet, site, self._validator, self.clock, self.memory) for fleet in site.vda5050]
+        self.corrector = corrector.ClockCorrector(site, self.memory)
+        self._uses = number_uses.NumberUses(self.memory)
+        self._dates_on_receipt = any("time" not in mapping.fields for mapping in site.mappings)
+        self._last_received = 0.0
         self._route = lru_cache(maxsize=10_000)(self._find_route)
 
     def topic_filters(self) -> list[str]:
@@ -51,27 +59,47 @@ class Translator:
         fleets = [f"{it.topic}/{subject}" for it in self.fleets if it.zone not in self.foreign for subject in SUBJECTS]
         return without_repeats([*(own if self.foreign else [f"{root}/#"]), *mapped, *fleets])
 
+    def recall(self, entry: MemoryEntry) -> None:
+        if entry.kind == corrector.KIND:
+            self.corrector.recall(entry)
+        elif entry.kind == number_uses.KIND:
+            self._uses.recall(entry)
+        else:
+            for fleet in self.fleets:
+                fleet.recall(entry)
+
     def read_message(self, message: MqttMessage, received: float | None) -> list[Outcome]:
-        self.clock.received = received
+        received = self._receive(received)
         route = self._route(message.topic)
         payload = message.payload
+        again = message.redelivered or message.retained
         if route.ignored:
             return []
         try:
             outcomes = self._read_text(route, payload, received) if route.text_mappers else []
             if route.mappers or not route.text_mappers:
-                outcomes += self._read_json(route, parse_payload(payload), received)
+                outcomes += self._read_json(route, parse_payload(payload), received, again)
         except UnreadableError as error:
             outcomes = [reject(route.zone if route.zone in self._site.zones else None, str(error), payload)]
+        if received is not None:
+            if route.mappers or route.text_mappers:
+                self._tell_uses_apart(outcomes, message, received)
+            self.corrector.correct(outcomes, message.topic, received, native=route.native, fresh=not message.retained)
         return outcomes
 
     def read_value(self, value: Any, mappers: list[Mapper], received: float | None) -> list[Outcome]:
         """A message from a file that does not tell its topic."""
-        self.clock.received = received
-        if mappers and not is_native(value):
-            return apply_all(mappers, value, [], received)
-        entries = value if type(value) is list else (value,)
-        return [self._validator.validate(fields, self._only_zone, self._instants) for fields in entries]
+        received = self._receive(received)
+        native = not mappers or is_native(value)
+        if native:
+            entries = value if type(value) is list else (value,)
+            outcomes = [self._validator.validate(fields, self._only_zone, self._instants) for fields in entries]
+        else:
+            outcomes = apply_all(mappers, value, [], received)
+        if received is not None:
+            self._tell_uses_apart(outcomes, None, received)
+            self.corrector.correct(outcomes, "messages with no topic", received, native=native, fresh=True)
+        return outcomes
 
     def why_silent(self, topic: str | None) -> str:
         route = self._route(topic or "")
@@ -81,11 +109,24 @@ class Translator:
             return "it changes no visit, pick, stop or order"
         return "no mapping's `when` holds, or its `each` or `type` gives nothing"
 
+    def _receive(self, received: float | None) -> float | None:
+        """Messages that are dated on receipt keep their order, even where they come in one read."""
+        if received is not None and self._dates_on_receipt:
+            if 0 <= self._last_received - received < 1:
+                received = round(self._last_received + 1e-6, 6)
+            self._last_received = received
+        self.clock.received = received
+        return received
+
+    def _tell_uses_apart(self, outcomes: list[Outcome], message: MqttMessage | None, received: float) -> None:
+        if self._dates_on_receipt:
+            self._uses.tell_apart(outcomes, message, received)
+
     def _read_text(self, route: _Route, payload: bytes, received: float | None) -> list[Outcome]:
         text = payload_text(payload)
         return apply_all(route.text_mappers, {"text": text}, route.levels, received) if text else []
 
-    def _read_json(self, route: _Route, value: Any, received: float | None) -> list[Outcome]:
+    def _read_json(self, route: _Route, value: Any, received: float | None, again: bool) -> list[Outcome]:
         if route.native and (not (route.mappers or route.fleets) or is_native(value)):
             return self._read_native(value, route.zone)
         if value == []:
@@ -95,7 +136,7 @@ class Translator:
             return [reject(None, f"no mapping has the topic {shown(topic)}, nor is it one of this site's", value)]
         outcomes = apply_all(route.mappers, value, route.levels, received) if route.mappers else []
         for fleet in route.fleets:
-            outcomes += fleet.read(route.levels, value, received)
+            outcomes += fleet.read(route.levels, value, received, again)
         return outcomes
 
     def _read_native(self, value: Any, zone: str | None) -> list[Outcome]:

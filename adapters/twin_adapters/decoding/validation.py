@@ -1,5 +1,6 @@
 """From a JSON object to an event that fits the site."""
 
+import unicodedata
 from collections.abc import Container
 from typing import Any
 
@@ -121,16 +122,21 @@ def _has_placeholder_due(values: dict[str, Any]) -> bool:
 
 
 def _settle_stations(event: Event, stations: dict[str, None], repairs: Repairs) -> str | None:
-    """Spell numbered stations as the site file does. Gives the first station that stays unknown."""
+    """Spell stations' zeros and accents as the site file does. Gives the first station that stays unknown."""
     for holder in (event, *(event.__dict__.get("lines") or ())):
         name = holder.__dict__.get("station")
         if name is None or name in stations:
             continue
-        alike = [it for it in stations if it.lstrip("0") == name.lstrip("0")] if name.isdecimal() else []
+        if not name.isascii():
+            plain = unicodedata.normalize("NFKC", name)
+            alike = [it for it in stations if unicodedata.normalize("NFKC", it) == plain]
+        else:
+            alike = [it for it in stations if it.lstrip("0") == name.lstrip("0")] if name.isdecimal() else []
         if len(alike) != 1:
             return str(name)
         holder.__dict__["station"] = alike[0]
-        repairs.setdefault("leading_zeros", f"station {name!r} is {alike[0]!r}")
+        if name.isascii():
+            repairs.setdefault("leading_zeros", f"station {name!r} is {alike[0]!r}")
     return unknown_inner_station(event, stations)
 
 

@@ -9,6 +9,7 @@ from twin.util.wording import shown
 DecimalMark = Literal[".", ","]
 
 _SPACES_AND_SIGNS = str.maketrans({"−": "-", "–": "-"} | dict.fromkeys(" '\u2019\u00a0\u2009\u202f"))
+_FULL_WIDTH = str.maketrans({chr(ord(it) + 0xFEE0): it for it in "0123456789.,+-"})
 _SPELLINGS = {
     ".": re.compile(r"[+-]?(?:[1-9]\d{0,2}(?:,\d{2,3})*,\d{3}|\d+|(?=\.\d))(?:\.\d*)?(?:[eE][+-]?\d{1,2})?"),
     ",": re.compile(r"[+-]?(?:[1-9]\d{0,2}(?:\.\d{3})+|\d+|(?=,\d))(?:,\d*)?(?:[eE][+-]?\d{1,2})?"),
@@ -17,7 +18,7 @@ _SPELLINGS = {
 
 def _readings(text: str) -> dict[str, float]:
     """The number under each decimal mark that the text allows."""
-    text = text.translate(_SPACES_AND_SIGNS)
+    text = text.translate(_FULL_WIDTH).translate(_SPACES_AND_SIGNS)
     if text.endswith("-") or (text.startswith("(") and text.endswith(")")):
         text = "-" + text.strip("()").removesuffix("-")
     return {

@@ -3,6 +3,7 @@
 import csv
 import logging
 import re
+import unicodedata
 from collections import deque
 from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import closing
@@ -31,7 +32,7 @@ _KEPT_AS_TEXT = re.compile(r'="(.*)"|\'([-+=@\d].*)')
 
 def column_key(name: str) -> str:
     """What is left of a column's name without its case, spaces and punctuation."""
-    return re.sub(r"[\W_]+", "", name).casefold() or name
+    return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", name)).casefold() or name
 
 
 @dataclass(slots=True)
@@ -153,6 +154,8 @@ class Table:
 
     @cached_property
     def _decimal_mark(self) -> DecimalMark | None:
+        if self.file.typed_numbers is not None:
+            return self._decimal or decimal_mark_of(self.file.typed_numbers)
         cells = (cell for row in islice(self._rows_as_written(), _ROWS_SAMPLED) for cell in row.cells)
         return self._decimal or decimal_mark_of(cells) or ("." if self.delimiter == "," else None)
 

@@ -61,6 +61,8 @@ class TextFile:
     def __init__(self, path: Path, encoding: str | None = None) -> None:
         self.path = self._stored = path
         self.sheet: str | None = None
+        self.typed_numbers: list[str] | None = None
+        """Of a sheet, the text cells that look like numbers. Only they can show its writer's decimal mark."""
         self._sheets: list[TextFile] = []
         self._open: IO[bytes] | None = None
         if encoding is not None:
@@ -86,9 +88,10 @@ class TextFile:
         if self.is_workbook and not self._sheets:
             with self._explained():
                 unpacked = unpack_workbook(self._stored, self._temporary_folder(), self.path, most_characters)
-            for name, stored in unpacked.items():
+            for name, (stored, typed_numbers) in unpacked.items():
                 sheet = TextFile(stored, "utf-8")
                 sheet.path = self.path
+                sheet.typed_numbers = typed_numbers
                 sheet.sheet = name if len(unpacked) > 1 else None
                 self._sheets.append(sheet)
         return self._sheets or [self]

@@ -15,6 +15,8 @@ from typing import TextIO
 from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 _EXACT_NUMBERS = 1e15
+_NUMBERS_SAMPLED = 2_000
+_TYPED_NUMBER = re.compile(r"\s*[-+(]?[\d\s']*[.,][\d.,]+[-)]?\s*")
 _LIKE_THOUSANDS = re.compile(r"-?[1-9]\d{0,2}\.\d{3}")
 
 
@@ -40,12 +42,14 @@ def _duration_text(duration: timedelta) -> str:
     return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
 
 
-def _write_sheet(sheet: CalamineSheet, output: TextIO, most_characters: int) -> int:
+def _write_sheet(sheet: CalamineSheet, output: TextIO, most_characters: int, typed_numbers: list[str]) -> int:
     """A line's number is its row's, unless a cell above it holds a line break. Gives the characters written."""
     writer = csv.writer(output, lineterminator="\n")
     written = 0
     for row in sheet.iter_rows():
         cells = [cell_text(value) for value in row]
+        if len(typed_numbers) < _NUMBERS_SAMPLED:
+            typed_numbers += [it for it in row if isinstance(it, str) and len(it) < 30 and _TYPED_NUMBER.fullmatch(it)]
         # A single column may be a CSV file that was opened with the wrong separator.
         written += output.write(cells[0] + "\n") if len(cells) == 1 else writer.writerow(cells)
         if written > most_characters:
@@ -53,8 +57,8 @@ def _write_sheet(sheet: CalamineSheet, output: TextIO, most_characters: int) -> 
     return written
 
 
-def _convert(path: Path, folder: Path, most_characters: int) -> dict[str, str]:
-    files: dict[str, str] = {}
+def _convert(path: Path, folder: Path, most_characters: int) -> dict[str, tuple[str, list[str] | None]]:
+    files: dict[str, tuple[str, list[str] | None]] = {}
     with path.open("rb") as file:
         workbook = CalamineWorkbook.from_filelike(file)
     for about in workbook.sheets_metadata:
@@ -62,9 +66,11 @@ def _convert(path: Path, folder: Path, most_characters: int) -> dict[str, str]:
             continue
         sheet = workbook.get_sheet_by_name(about.name)
         if sheet.start is not None:
-            files[about.name] = f"{len(files)}.csv"
-            with (folder / files[about.name]).open("w", encoding="utf-8", newline="") as output:
-                most_characters -= _write_sheet(sheet, output, most_characters)
+            name = f"{len(files)}.csv"
+            typed_numbers: list[str] = []
+            files[about.name] = name, typed_numbers if sheet.width > 1 else None
+            with (folder / name).open("w", encoding="utf-8", newline="") as output:
+                most_characters -= _write_sheet(sheet, output, most_characters, typed_numbers)
     return files
 
 

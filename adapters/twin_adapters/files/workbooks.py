@@ -17,8 +17,10 @@ _HARMLESS_BYTES = 16 * 1024 * 1024
 _WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
 
 
-def unpack_workbook(stored: Path, folder: Path, shown_as: Path, most_characters: int) -> dict[str, Path]:
-    """Write each visible sheet that has cells into `folder`, and give the files by the sheets' names.
+def unpack_workbook(
+    stored: Path, folder: Path, shown_as: Path, most_characters: int
+) -> dict[str, tuple[Path, list[str] | None]]:
+    """Write each visible sheet that has cells into `folder`, and give by its name its file and typed numbers.
 
     Another process does it under a memory limit: two cells far apart make the library ask for
     gigabytes, and it aborts where it does not get them.
@@ -40,7 +42,7 @@ def unpack_workbook(stored: Path, folder: Path, shown_as: Path, most_characters:
         raise InputError(f"{shown_as}: the workbook cannot be read ({answer['problem']}); save the sheet as CSV")
     if not answer["sheets"]:
         raise InputError(f"{shown_as}: is empty")
-    return {name: folder / file for name, file in answer["sheets"].items()}
+    return {name: (folder / file, typed_numbers) for name, (file, typed_numbers) in answer["sheets"].items()}
 
 
 def _check_archive(stored: Path, shown_as: Path) -> None:

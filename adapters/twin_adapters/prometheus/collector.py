@@ -99,6 +99,10 @@ _ZONE: dict[str, tuple[str, Callable[[ZoneReport], Value]]] = {
     "twin_forecasts_thinned_total": ("Forecasts skipped to keep up with events.", lambda zone: zone.accuracy.thinned),
     "twin_late_events_total": ("Events that came after the reorder window.", lambda zone: zone.late_events),
     "twin_sequence_gaps": ("Events that seq shows to be missing.", lambda zone: zone.sequence_gaps),
+    "twin_source_clock_offset_seconds": (
+        "How far off, either way, the worst clock is among the sources whose times are corrected.",
+        lambda zone: max(map(abs, zone.clock_offsets.values()), default=0.0),
+    ),
     "twin_last_event_timestamp_seconds": ("Event time of the latest event.", lambda zone: zone.last_event),
     "twin_last_change_timestamp_seconds": (
         "Event time at which a figure was last seen to have changed.",

@@ -32,6 +32,9 @@ class Entry:
     received: float | None = None
     sheet: str | None = None
 
+    def place_in(self, path: Path) -> str:
+        return str(path) if self.sheet is None else f"{path}, sheet {self.sheet!r}"
+
 
 def is_for_file(mapping: Mapping, path: Path) -> bool:
     """Whether a mapping's `file` takes this one. A pattern for CSV files takes workbooks too."""

@@ -11,8 +11,9 @@ from twin.util.wording import counted, listed
 from twin_adapters.decoding.horizon import Horizon
 from twin_adapters.decoding.outcomes import Accepted, Rejected
 from twin_adapters.files.text import TextFile
-from twin_adapters.replay.entries import ReadOptions
+from twin_adapters.replay.entries import Entry, ReadOptions
 from twin_adapters.replay.formats import Format, detect_format
+from twin_adapters.replay.future_events import redate_lone_future_events
 from twin_adapters.replay.order_lines import with_lines_joined
 from twin_adapters.replay.recording import Recording
 from twin_adapters.replay.skipped import Skipped
@@ -32,7 +33,10 @@ class Intake:
         self.entries = 0
         """How many messages and rows were read."""
         self.entries_with_events = 0
+        self._corrects_clocks = site.settings.correct_clocks
+        self._fields_left_out = Skipped("lost a field")
         self._ignored = 0
+        self._with_receipts: set[int] = set()
 
     @property
     def duplicates(self) -> int:
@@ -43,7 +47,8 @@ class Intake:
         ignored = (
             f"{counted(self._ignored, 'message or row', 'messages or rows')} gave no event; `twin check` shows which"
         )
-        return [*self._recording.notes, *self.skipped.explanations(), *[ignored] * bool(self._ignored)]
+        explanations = self.skipped.explanations() + self._fields_left_out.explanations()
+        return [*self._recording.notes, *explanations, *[ignored] * bool(self._ignored)]
 
     def read(self, progress: Progress) -> None:
         """Raises InputError if the files hold no event."""
@@ -54,11 +59,9 @@ class Intake:
                 self.entries += 1
                 self.entries_with_events += any(type(it) is Accepted for it in entry.outcomes)
                 self._ignored += not entry.outcomes
-                for outcome in entry.outcomes:
-                    if isinstance(outcome, Accepted):
-                        self._spool.add(outcome, index, entry.line)
-                    else:
-                        self.skipped.add(file.path, entry.line, outcome.reason)
+                if entry.received is not None:
+                    self._with_receipts.add(index)
+                self._take(entry, file, index)
                 if count % _ENTRIES_PER_STEP == 0:
                     progress("Reading", done + file.position(), total)
             done += file.size
@@ -69,19 +72,39 @@ class Intake:
             cause = "no message or row gives an event; `twin check` shows each" if self._ignored else "holds no events"
             raise InputError(f"{listed(str(file.path) for file in files)}: {cause}")
 
+    def _take(self, entry: Entry, file: TextFile, index: int) -> None:
+        for outcome in entry.outcomes:
+            if isinstance(outcome, Rejected):
+                self.skipped.add(entry.place_in(file.path), entry.line, outcome.reason)
+                continue
+            self._spool.add(outcome, index, entry.line)
+            amendments = outcome.event.twin_amendments
+            if amendments and (reason := amendments.repairs.get("unreadable_fields")):
+                self._fields_left_out.add(entry.place_in(file.path), entry.line, f"left out the field {reason}")
+        while self._recording.backdated:
+            self._spool.replace(self._recording.backdated.pop())
+
     def events(self, by_time: bool, progress: Progress) -> Iterator[Event]:
         return with_lines_joined(self._admitted(by_time, progress))
 
     def _admitted(self, by_time: bool, progress: Progress) -> Iterator[tuple[Event, bool]]:
-        files, spool, horizon, now = self._recording.files, self._spool, Horizon(), time.time()
+        files = self._recording.files
+        spool = self._spool
         tables = [detect_format(file) is Format.TABLE for file in files]
-        if spool.newest_time() > now:
+        spool.mark_reused_ids()
+        if self._corrects_clocks:
+            logs = {index for index, is_table in enumerate(tables) if not is_table} - self._with_receipts
+            redate_lone_future_events(spool, logs)
+        now = time.time()
+        newest = spool.newest_time()
+        horizon = Horizon(min(newest, now))
+        if newest > now:
             # A recording may lie in the future as a whole. What is refused is an event far ahead of the rest.
             now = max(now, spool.median_time())
         for count, (file, line, text) in enumerate(spool.read(by_time)):
             event = EVENT.validate_json(text)
             if isinstance(it := horizon.admit(Accepted(event.zone or "", event, text), now), Rejected):
-                self.skipped.add(files[file].path, line, it.reason)
+                self.skipped.add(files[file].place, line, it.reason)
             else:
                 yield event, tables[file]
             if count % _ENTRIES_PER_STEP == 0:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from twin.config.site import Site
-from twin_adapters.decoding.outcomes import reject
+from twin_adapters.decoding.outcomes import Accepted, reject
 from twin_adapters.decoding.sources import uses_topic
 from twin_adapters.decoding.translator import Translator
 from twin_adapters.files.text import TextFile
@@ -24,6 +24,9 @@ class Recording:
         self._site = site.model_copy(update={"mappings": tuple(orders)})
         self._options = options
         self._translator = Translator(self._site)
+        self.backdated: list[Accepted] = []
+        """Events that were given before their source's clock proved to be off, and are now corrected."""
+        self._translator.corrector.backdated = self.backdated
 
     def entries(self, file: TextFile, now: float | None = None) -> Iterator[Entry]:
         """Each message or row of a file. `now` stands in for a time of receipt that the file lacks."""
@@ -70,4 +73,4 @@ class Recording:
             else:
                 captured = MqttMessage(message.topic, message.content)
                 outcomes = translator.read_message(captured, message.received or now)
-                yield Entry(message.line, message.content, outcomes, message.topic)
+                yield Entry(message.line, message.content, outcomes, message.topic, message.received)

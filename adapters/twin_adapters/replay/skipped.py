@@ -2,7 +2,6 @@
 
 import re
 from dataclasses import dataclass, field
-from pathlib import Path
 
 from twin.schema.event_fields import printable
 
@@ -18,14 +17,17 @@ class _Cause:
 
 @dataclass(slots=True)
 class Skipped:
+    """The lines that met one `fate`, by cause."""
+
+    fate: str = "were rejected"
     count: int = 0
     _causes: dict[str, _Cause] = field(default_factory=dict)
 
-    def add(self, path: Path, line: int, reason: str) -> None:
+    def add(self, place: str, line: int, reason: str) -> None:
         self.count += 1
         kind = _PARTICULARS.sub("", reason)
         if kind not in self._causes and len(self._causes) < _MOST_CAUSES:
-            self._causes[kind] = _Cause(printable(f"{path}: line {line}: {reason}"))
+            self._causes[kind] = _Cause(printable(f"{place}: line {line}: {reason}"))
         if kind in self._causes:
             self._causes[kind].count += 1
 
@@ -34,4 +36,4 @@ class Skipped:
         causes = sorted(self._causes.values(), key=lambda cause: -cause.count)[:_CAUSES_SHOWN]
         lines = [it.first + (f" (and {it.count - 1:,} more like it)" if it.count > 1 else "") for it in causes]
         rest = self.count - sum(cause.count for cause in causes)
-        return lines + [f"{rest:,} more were rejected for other causes; `twin check` lists them"] * bool(rest)
+        return lines + [f"{rest:,} more {self.fate} for other causes; `twin check` lists them"] * bool(rest)

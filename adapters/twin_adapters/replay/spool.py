@@ -1,4 +1,4 @@
-"""Sorts events and drops repeated ids in a temporary database, so that a recording may be larger than memory."""
+"""Sorts events and drops duplicates in a temporary database, so that a recording may be larger than memory."""
 
 import sqlite3
 from collections import Counter
@@ -6,7 +6,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import NamedTuple
 
+from twin.schema.events import EVENT
 from twin.util.errors import InputError
+from twin_adapters.decoding.identity import mark_reused_id, subject_of
 from twin_adapters.decoding.outcomes import Accepted
 
 _BATCH = 5_000
@@ -14,8 +16,22 @@ _FORWARD_WEIGHT = 3
 """A file counts as newest-first only if most steps go back; one that is merely shuffled does not."""
 _CACHE_KIB = 48_000
 _SCHEMA = """
-CREATE TABLE events (zone TEXT, id TEXT, time REAL, file INTEGER, line INTEGER, text TEXT, UNIQUE (zone, id));
+CREATE TABLE events (
+    zone TEXT, id TEXT, subject TEXT, time REAL, file INTEGER, line INTEGER, text TEXT, UNIQUE (zone, id, subject)
+);
 """
+_LATER_USES_OF_IDS = """
+SELECT later.rowid FROM (SELECT zone, id, MIN(rowid) AS first FROM events GROUP BY zone, id HAVING COUNT(*) > 1)
+JOIN events AS later USING (zone, id) WHERE later.rowid > first
+"""
+
+
+class Placed(NamedTuple):
+    """Where an event stands in the order of reading, and its time."""
+
+    number: int
+    file: int
+    time: float
 
 
 class Spooled(NamedTuple):
@@ -41,7 +57,7 @@ class Spool:
     def __init__(self, database: sqlite3.Connection) -> None:
         self.offered = self.kept = 0
         self._database = database
-        self._batch: list[tuple[str, str, float, int, int, str]] = []
+        self._batch: list[tuple[str, str, str, float, int, int, str]] = []
         self._last_time: dict[int, float] = {}
         self._direction = Counter[int]()
         database.executescript(_SCHEMA)
@@ -51,7 +67,7 @@ class Spool:
         last, self._last_time[file] = self._last_time.get(file, event.time), event.time
         if event.time != last:
             self._direction[file] += _FORWARD_WEIGHT if event.time > last else -1
-        self._batch.append((accepted.zone, event.id, event.time, file, line, accepted.text))
+        self._batch.append((accepted.zone, event.id, subject_of(event), event.time, file, line, accepted.text))
         if len(self._batch) >= _BATCH:
             self.settle()
 
@@ -59,9 +75,36 @@ class Spool:
         """Bring the counts up to date."""
         self.offered += len(self._batch)
         self.kept += self._database.executemany(
-            "INSERT OR IGNORE INTO events VALUES (?,?,?,?,?,?)", self._batch
+            "INSERT OR IGNORE INTO events VALUES (?,?,?,?,?,?,?)", self._batch
         ).rowcount
         self._batch.clear()
+
+    def replace(self, accepted: Accepted) -> None:
+        """Take the new time and text of an event that was added before."""
+        self.settle()
+        event = accepted.event
+        values = event.time, accepted.text, accepted.zone, event.id, subject_of(event)
+        self._database.execute("UPDATE events SET time = ?, text = ? WHERE (zone, id, subject) = (?, ?, ?)", values)
+
+    def get(self, number: int) -> Accepted:
+        zone, text = self._database.execute("SELECT zone, text FROM events WHERE rowid = ?", [number]).fetchone()
+        return Accepted(zone, EVENT.validate_json(text), text)
+
+    def mark_reused_ids(self) -> None:
+        for (number,) in self._database.execute(_LATER_USES_OF_IDS).fetchall():
+            accepted = self.get(number)
+            mark_reused_id(accepted)
+            self.replace(accepted)
+
+    def newest(self, count: int) -> list[Placed]:
+        """The events with the latest times, the latest first."""
+        rows = self._database.execute("SELECT rowid, file, time FROM events ORDER BY time DESC LIMIT ?", [count])
+        return list(map(Placed._make, rows))
+
+    def around(self, number: int, reach: int) -> list[Placed]:
+        """An event and those that were read just before and after it."""
+        query = "SELECT rowid, file, time FROM events WHERE rowid BETWEEN ? AND ? ORDER BY rowid"
+        return list(map(Placed._make, self._database.execute(query, [number - reach, number + reach])))
 
     def newest_time(self) -> float:
         return float(self._database.execute("SELECT MAX(time) FROM events").fetchone()[0])

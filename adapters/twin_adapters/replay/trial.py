@@ -11,6 +11,7 @@ from twin.config.site import Site
 from twin.schema.event_fields import printable
 from twin.schema.events import event_json
 from twin_adapters.decoding.horizon import Horizon
+from twin_adapters.decoding.identity import SeenEvents
 from twin_adapters.decoding.outcomes import Accepted, excerpt
 from twin_adapters.files.text import TextFile
 from twin_adapters.replay.entries import Entry, ReadOptions
@@ -19,7 +20,7 @@ from twin_adapters.replay.recording import Recording
 
 @dataclass(slots=True)
 class Verdict:
-    """`duplicates` are events whose id came before. `ignored` says why there is nothing else, if there is not."""
+    """`duplicates` are events that came before. `ignored` says why there is nothing else, if there is not."""
 
     line: int
     topic: str | None
@@ -37,7 +38,7 @@ class Trial:
         self.counts = dict.fromkeys(("events", "duplicate", "rejected", "ignored"), 0)
         self._recording = Recording(site, [TextFile(sample, options.encoding)], options)
         self._horizon, self._now = Horizon(), time.time()
-        self._seen: set[tuple[str, str]] = set()
+        self._seen = SeenEvents()
 
     @property
     def notes(self) -> list[str]:
@@ -59,10 +60,8 @@ class Trial:
         for outcome in entry.outcomes:
             admitted = self._horizon.admit(outcome, self._now) if isinstance(outcome, Accepted) else outcome
             if isinstance(admitted, Accepted):
-                key = admitted.zone, admitted.event.id
-                events = verdict.duplicates if key in self._seen else verdict.events
+                events = verdict.events if self._seen.is_new(admitted) else verdict.duplicates
                 events.append(json.loads(event_json(admitted.event)))
-                self._seen.add(key)
             else:
                 verdict.rejected.append(admitted.reason)
         return verdict

@@ -10,10 +10,13 @@ from sqlalchemy.exc import DataError
 
 from twin.schema.event_fields import printable
 from twin.schema.events import Event
+from twin_adapters.decoding.memory import MemoryEntry
 from twin_adapters.decoding.outcomes import Accepted, excerpt, stable_id
 from twin_adapters.read_model import Reject
 from twin_adapters.sql.bulk import BulkInsert, fetch
+from twin_adapters.sql.feed_memory import load_entries, store_entries
 from twin_adapters.sql.rejects import TOPIC_CHARACTERS, Refusal, store_rejects
+from twin_adapters.sql.reused_ids import second_ids
 from twin_adapters.sql.schema import events, zones
 from twin_adapters.sql.unstorable import in_ascii, refused_items
 from twin_adapters.sql.writer import OwnershipLostError, Writer
@@ -56,6 +59,8 @@ class Batch:
     """What else belongs in its commit, such as a poll's cursor. Each may be run twice."""
     unstorable: dict[int, str] = field(default_factory=dict)
     """By `id()`, why the database refused some of the accepted ones. `Journal.append` fills it in."""
+    memory: list[MemoryEntry] = field(default_factory=list)
+    """What its messages have changed in the decoder's knowledge."""
 
     def __len__(self) -> int:
         return len(self.accepted) + len(self.refusals)
@@ -72,6 +77,7 @@ class Batch:
         self.refusals += other.refusals
         self.topics |= other.topics
         self.writes += other.writes
+        self.memory += other.memory
 
 
 class Stored(NamedTuple):
@@ -129,6 +135,8 @@ class Journal:
                 tally.unzoned_rejects += zone is None
             for write in batch.writes:
                 write(connection)
+            if batch.memory:
+                store_entries(connection, batch.memory, self._zone_ids(), batch.received_ms)
             for tally in changed.values():
                 tally.batch = last + 1
             _update_zones(connection, [self._row(zone, tally) for zone, tally in changed.items()])
@@ -143,6 +151,13 @@ class Journal:
         while page := self._writer.write(lambda connection: read_page(connection, zone_id, after, last)):  # noqa: B023
             yield page
             after = page[-1][0]
+
+    def memory(self) -> list[MemoryEntry]:
+        """What the decoder knew after the last commit."""
+        return self._writer.write(lambda connection: load_entries(connection, self._zone_ids()))
+
+    def _zone_ids(self) -> dict[str, int]:
+        return {zone: tally.zone_id for zone, tally in self.tallies.items()}
 
     def pruned(self, zone: str) -> bool:
         """Whether retention has deleted any of the zone's events."""
@@ -168,6 +183,8 @@ class Journal:
             zone_id, first = self.tallies[zone].zone_id, self.tallies[zone].position + 1
             rows += [(zone_id, place, it.event.id, received, it.text) for place, it in enumerate(offered, first)]
         taken = None if _insert_events(connection, rows) == len(rows) else self._new_positions(connection, by_zone)
+        if taken is not None and self._store_reused_ids(connection, by_zone, taken, received):
+            taken = self._new_positions(connection, by_zone)
         stored = {}
         for zone, offered in by_zone.items():
             tally = self._changing(zone, changed)
@@ -186,6 +203,20 @@ class Journal:
                 tally.last_event = max(tally.last_event or 0.0, max([event.time for event in new]))
             stored[zone] = Stored(new, tally.position)
         return stored
+
+    def _store_reused_ids(
+        self, connection: Connection, by_zone: dict[str, list[Accepted]], taken: set[tuple[int, int]], received: int
+    ) -> int:
+        """Of the events whose id was there already, store those that are other events. Returns how many."""
+        rows = []
+        for zone, offered in by_zone.items():
+            zone_id = self.tallies[zone].zone_id
+            places = enumerate(offered, self.tallies[zone].position + 1)
+            refused = {place: it for place, it in places if (zone_id, place) not in taken}
+            for place, name in zip(refused, second_ids(connection, zone_id, list(refused.values())), strict=True):
+                if name is not None:
+                    rows.append((zone_id, place, name, received, refused[place].text))
+        return _insert_events(connection, rows)
 
     def _new_positions(self, connection: Connection, names: dict[str, Any]) -> set[tuple[int, int]]:
         tallies = [self.tallies[zone] for zone in names]

@@ -91,6 +91,16 @@ events = Table(
     sqlite_with_rowid=False,
 )
 
+feed_memory = Table(
+    "feed_memory",
+    metadata,
+    _key("zone_id", Integer),
+    _key("kind"),
+    _key("name"),
+    *_required(Text, "value"),
+    *_required(BigInteger, "stored_ms"),
+)
+
 checkpoints = Table(
     "checkpoints",
     metadata,

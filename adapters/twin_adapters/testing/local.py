@@ -9,6 +9,7 @@ from twin.engine.site import ReviewSchedule, SiteTwin
 from twin.schema.decisions import Decision
 from twin.schema.events import Event
 from twin.schema.reports import EventCounts, OrderReport, ZoneReport
+from twin_adapters.decoding.identity import SeenEvents
 from twin_adapters.decoding.outcomes import Rejected
 from twin_adapters.emulator.emulation import DEFAULT_START, Emulation
 from twin_adapters.emulator.history import History
@@ -54,7 +55,7 @@ class Scenario(BaseScenario):
         self._review_seconds = review_seconds
         self._twin = SiteTwin(told, forecasting=forecasts)
         self._reviews = None if review_seconds is None else ReviewSchedule(self._twin, review_seconds)
-        self._seen: dict[str, set[str]] = {name: set() for name in told.zones}
+        self._seen = SeenEvents()
         self._closed: dict[str, dict[str, OrderReport]] = {name: {} for name in told.zones}
         self._counts = EventCounts()
         self._decisions: dict[str, Decision] = {}
@@ -98,11 +99,10 @@ class Scenario(BaseScenario):
                     if isinstance(outcome, Rejected):
                         self._counts.rejected += 1
                         self.rejects.append(outcome)
-                    elif outcome.event.id in self._seen[outcome.zone]:
+                    elif not self._seen.is_new(outcome):
                         self._counts.duplicate += 1
                     else:
                         self._counts.applied += 1
-                        self._seen[outcome.zone].add(outcome.event.id)
                         self._submit(outcome.zone, outcome.event, now)
         for name, twin in self._twin.zones.items():
             self._closed[name].update((order.order, order) for order in twin.take_closed())

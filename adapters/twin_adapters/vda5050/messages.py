@@ -5,14 +5,18 @@ from typing import Any
 from pydantic import AliasChoices, BaseModel, ConfigDict, Field, model_validator
 from pydantic.alias_generators import to_camel
 
+from twin.schema.event_fields import printable
 from twin.util import limits
 from twin.util.instants import Instant
 
+_MOST_REFERENCES = 200
 _AT_WORK = ("AUTOMATIC", "SEMIAUTOMATIC")
 
 
 class _Part(BaseModel):
-    model_config = ConfigDict(alias_generator=to_camel, coerce_numbers_to_str=True, str_max_length=1_000)
+    model_config = ConfigDict(
+        alias_generator=to_camel, populate_by_name=True, coerce_numbers_to_str=True, str_max_length=1_000
+    )
 
     @model_validator(mode="before")
     @classmethod
@@ -36,6 +40,7 @@ class Action(_Part):
 class Node(_Part):
     node_id: str
     sequence_id: int
+    released: bool = True
     actions: tuple[Action, ...] = ()
 
 
@@ -63,12 +68,14 @@ class Safety(_Part):
 class Fault(_Part):
     error_type: str = ""
     error_level: str = ""
+    error_references: Any = ()
 
 
 class StateMessage(_Part):
     timestamp: Instant
     header_id: int = 0
     order_id: str = ""
+    order_update_id: int | None = None
     last_node_id: str = ""
     last_node_sequence_id: int = 0
     driving: bool
@@ -79,6 +86,21 @@ class StateMessage(_Part):
     action_states: tuple[ActionState, ...] = Field((), max_length=limits.LINES_PER_ORDER)
     errors: tuple[Fault, ...] = ()
     safety_state: Safety = Safety.model_validate({})
+
+    def is_before_update(self, update_id: int) -> bool:
+        """Whether the vehicle says that it has not taken that update of its order."""
+        return self.order_update_id is not None and self.order_update_id < update_id
+
+    def error_references(self) -> list[str]:
+        """What its errors name, each as a key in lower case and a value, such as "orderid 17"."""
+        found = {
+            printable(f"{str(it.get('referenceKey')).lower().replace('_', '')} {it.get('referenceValue')}"[:1_100])
+            for fault in self.errors
+            if type(fault.error_references) is list
+            for it in fault.error_references
+            if type(it) is dict
+        }
+        return sorted(found)[:_MOST_REFERENCES]
 
     def stop_reason(self) -> str | None:
         if self.safety_state.emergency_stop != "NONE":
