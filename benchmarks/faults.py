@@ -8,6 +8,7 @@
 """
 
 import argparse
+import logging
 import signal
 import time
 
@@ -67,6 +68,7 @@ def main():
     parser.add_argument("--only", choices=["sqlite", "postgres", "standby"], help="each part runs alone too")
     parser.add_argument("--feed", choices=["broker", "http-and-sql"], help="only the faults with this feed")
     options = parser.parse_args()
+    logging.disable(logging.WARNING)  # A clean run in this process would log each reject.
     feeds = {"broker": faults, "http-and-sql": faults_without_broker}
     runs = [run for feed, run in feeds.items() if options.feed in (None, feed)]
     if options.only in (None, "sqlite"):

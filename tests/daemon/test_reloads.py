@@ -65,6 +65,25 @@ def test_rejects_that_now_fit_are_applied_each_once(broker, db_url):
     assert query(db_url, "SELECT count(*) FROM events") == [(4,)]
 
 
+def test_an_order_whose_start_is_recovered_after_its_end_completes_once(tmp_path):
+    def story(number, station):
+        order = {"order": f"o{number}", "station": station, "robot": "r1"}
+        types = ("order.created", "robot.pick_started", "robot.pick_finished", "order.completed")
+        events = [
+            {"id": f"{number}-{it}", "time": START + 60 * number + 5 * at, "type": it} | order
+            for at, it in enumerate(types)
+        ]
+        return [*events[:3], {key: value for key, value in events[3].items() if key != "station"}]
+
+    with running(None, f"{tmp_path}/twin.db") as twin:
+        twin.post([*story(1, "a5"), *story(2, "a1"), created(200, "a5"), *story(4, "a1")], ON_LINE)
+        twin.wait_for_events(applied=9)
+        twin.reload(with_stations("a5"))
+        twin.wait_for_events(applied=13)
+        zone = twin.zone()
+    assert (zone.completed_orders, zone.open_orders, zone.stations["a5"].queue_length) == (3, 1, 1)
+
+
 def test_an_edit_that_changes_ids_does_not_apply_the_rest_of_a_message_again(tmp_path):
     wave = {"at": START, "orders": [{"no": 1, "to": "L", "item": "tea"}, {"no": 2, "to": "R", "item": "soap"}]}
     with running(None, f"{tmp_path}/twin.db", waves({"L": "a1"})) as twin:

@@ -4,12 +4,16 @@ import json
 import threading
 from contextlib import contextmanager
 from http.server import BaseHTTPRequestHandler, HTTPServer
+from itertools import islice
 
 import pytest
 
 from tests.daemon.floor import START, query, running
+from tests.daemon.test_decisions import LOPSIDED
 from tests.support.servers import free_port
+from tests.support.streams import emulated
 from twin.schema.decisions import ChangeDiscipline, Decision, Predicted
+from twin.schema.events import event_json
 from twin.util.errors import InputError
 from twin_adapters.daemon import webhook
 from twin_adapters.daemon.webhook import WebhookAddress
@@ -76,6 +80,17 @@ def test_decisions_wait_through_an_outage_and_a_restart_and_arrive_in_order(db_u
     assert query(db_url, "SELECT count(*) FROM decisions WHERE NOT notified") == [(0,)]
     assert "do not reach the webhook" in caplog.text
     assert "s3cret" not in caplog.text
+
+
+def test_a_decision_that_posted_events_lead_to_reaches_the_webhook(tmp_path):
+    port = free_port()
+    with (
+        receiver(port) as requests,
+        running(None, f"{tmp_path}/twin.db", LOPSIDED, notify=f"http://127.0.0.1:{port}") as twin,
+    ):
+        twin.post("\n".join(map(event_json, islice(emulated(LOPSIDED), 1_500))))
+        twin.wait(lambda: requests)
+        assert requests[0][0] == twin.reads.decisions(None, 100)[-1].id
 
 
 def test_one_decision_that_is_always_refused_does_not_hold_up_the_rest(tmp_path):

@@ -41,10 +41,10 @@ def queue(wms, job, bench, version):
 @pytest.mark.parametrize(("wms", "key"), [("sqlite", []), ("postgres", "job")], indirect=["wms"], ids=["no key", "key"])
 def test_a_row_that_gains_its_steps_gives_each_event_once(wms, tmp_path, key):
     wms.run(JOBS)
-    queue(wms, 701, "p1", 1)
+    queue(wms, 701, "", 1)
     site = jobs_site(wms.poll("SELECT * FROM jobs", "version", key=key))
     with running(None, f"{tmp_path}/twin.db", site) as twin:
-        wms.run("""UPDATE jobs SET started = '2026-01-05 08:00:10', note = 'fragile', "Version" = 2""")
+        wms.run("""UPDATE jobs SET started = '2026-01-05 08:00:10', bench = 'p1', "Version" = 2""")
         twin.wait_for_events(applied=2)
     wms.run("""UPDATE jobs SET finished = '2026-01-05 08:00:40', "Version" = 3""")
     with running(None, f"{tmp_path}/twin.db", site) as twin:
