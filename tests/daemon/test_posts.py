@@ -109,6 +109,13 @@ def test_the_file_name_and_the_charset_say_how_to_read_a_table(twin):
     assert twin.wait(lambda: twin.reads.order("pack", "Щи"))
 
 
+def test_a_placeholder_date_in_the_first_table_is_rejected(tmp_path):
+    with running(None, f"{tmp_path}/twin.db", MAPPED) as twin:
+        answer = twin.post("Job,Bench,Queued\n1,p1,2026-03-14 08:00\n2,p1,1980-01-01 00:00\n")
+    assert answer["applied"] == 1
+    assert "placeholder" in answer["reasons"][0]
+
+
 def test_the_answer_comes_after_the_commit_and_a_resent_reject_counts_once(db_url):
     body = log_of(1) + "{broken\n" + json.dumps(event(2, station="a9")) + "\n" + log_of(1)
     with running(None, db_url) as twin:

@@ -69,10 +69,8 @@ def test_an_order_whose_start_is_recovered_after_its_end_completes_once(tmp_path
     def story(number, station):
         order = {"order": f"o{number}", "station": station, "robot": "r1"}
         types = ("order.created", "robot.pick_started", "robot.pick_finished", "order.completed")
-        events = [
-            {"id": f"{number}-{it}", "time": START + 60 * number + 5 * at, "type": it} | order
-            for at, it in enumerate(types)
-        ]
+        times = range(START + 60 * number, START + 60 * number + 20, 5)
+        events = [{"id": f"e{time}", "time": time, "type": it} | order for time, it in zip(times, types, strict=True)]
         return [*events[:3], {key: value for key, value in events[3].items() if key != "station"}]
 
     with running(None, f"{tmp_path}/twin.db") as twin:

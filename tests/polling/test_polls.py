@@ -55,6 +55,21 @@ def test_a_row_that_gains_its_steps_gives_each_event_once(wms, tmp_path, key):
     assert query(f"{tmp_path}/twin.db", "SELECT count(*) FROM events") == [(4,)]
 
 
+@pytest.mark.parametrize("wms", ["postgres"], indirect=True)
+def test_order_lines_make_one_order_and_a_placeholder_date_ends_none(wms, tmp_path):
+    wms.run("CREATE TABLE lines (id serial, job text, sku text, at timestamptz, done timestamptz)")
+    rows = [{"sku": sku, "done": done} for sku, done in [("tea", None), ("soap", "1970-01-01"), ("salt", "9999-12-31")]]
+    wms.run("INSERT INTO lines (job, sku, at, done) VALUES ('o1', :sku, now(), :done)", rows)
+    mappings = [
+        {"type": "order.created", "fields": {"time": "at", "order": "job", "sku": "sku", "station": {"value": "p1"}}},
+        {"type": "order.completed", "when": "done", "fields": {"time": "done", "order": "job"}},
+    ]
+    site = SITE | {"mappings": [it | {"zone": "pack"} for it in mappings]}
+    with running(None, f"{tmp_path}/twin.db", site | {"polls": [wms.poll("SELECT * FROM lines", "id")]}) as twin:
+        assert twin.wait_for_events(applied=3) == {"applied": 3, "duplicate": 0, "rejected": 2}
+        assert (twin.zone("pack").open_orders, twin.zone("pack").stations["p1"].queue_length) == (1, 3)
+
+
 @pytest.mark.parametrize("wms", ["sqlite"], indirect=True)
 def test_a_rejected_row_is_stored_once_and_applied_once_it_fits(wms, tmp_path):
     wms.run(JOBS)

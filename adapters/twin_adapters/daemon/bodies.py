@@ -6,6 +6,7 @@ import zipfile
 import zlib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
+from itertools import groupby
 from pathlib import Path
 
 from twin.config.site import Site
@@ -15,6 +16,7 @@ from twin_adapters.daemon.originals import Original
 from twin_adapters.decoding.decoder import Decoder
 from twin_adapters.decoding.outcomes import Outcome, Rejected, reject, time_of
 from twin_adapters.decoding.payloads import OverLimitError, UnreadableError, parse_payload
+from twin_adapters.decoding.translator import is_native
 from twin_adapters.files.text import TextFile
 from twin_adapters.mqtt.message import MqttMessage
 from twin_adapters.replay.entries import ReadOptions
@@ -51,15 +53,25 @@ class Body:
     def translate(self, decoder: Decoder, received: float) -> list[Outcome]:
         """Its events and rejects, in any of the site's zones."""
         outcomes = list(self._outcomes)
-        for message in self._messages:
-            if message.problem:
-                found: list[Outcome] = [reject(None, message.problem, message.content)]
-            elif message.topic is None:
-                found = decoder.translate_value(message.content, self._file, received)
+        decoder.foresee(outcomes, received)
+        for are_events, run in groupby(self._messages, _is_one_event):
+            messages = list(run)
+            if are_events:
+                # Together, as in an MQTT array, so that only the newest is taken to tell of its sender's clock.
+                together = decoder.translate_value([it.content for it in messages], self._file, received)
+                results = [[outcome] for outcome in together]
             else:
-                found = decoder.translate(MqttMessage(message.topic, message.content), message.received or received)
-            outcomes += _at_line(found, message.line) if self._has_lines else found
+                results = [self._translate_one(message, decoder, received) for message in messages]
+            for message, found in zip(messages, results, strict=False):
+                outcomes += _at_line(found, message.line) if self._has_lines else found
         return outcomes
+
+    def _translate_one(self, message: SavedMessage, decoder: Decoder, received: float) -> list[Outcome]:
+        if message.problem:
+            return [reject(None, message.problem, message.content)]
+        if message.topic is None:
+            return decoder.translate_value(message.content, self._file, received)
+        return decoder.translate(MqttMessage(message.topic, message.content), message.received or received)
 
     def _read(self, original: Original, site: Site) -> None:
         if original.encoding is None and self._read_json(original.payload):
@@ -141,6 +153,10 @@ def _saved(original: Original) -> Iterator[TextFile]:
         file = TextFile(path, original.encoding)
         file.path = Path(original.name or _UNNAMED)
         yield file
+
+
+def _is_one_event(message: SavedMessage) -> bool:
+    return type(message.content) is dict and is_native(message.content)
 
 
 def _entries_in(message: SavedMessage) -> int:

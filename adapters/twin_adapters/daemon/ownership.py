@@ -61,7 +61,7 @@ class Ownership:
         if options.broker and session:
             self.subscriber = Subscriber(options.broker, session, decoder.topic_filters(), self.intake, self._is_owner)
         self.pollers = [Poller(poll, options, writer, self.intake) for poll in options.site.polls]
-        self._recovery = Recovery(options, writer, self.intake, counts.count_recovered)
+        self._recovery = Recovery(options, writer, self.journal, self.intake, counts.count_recovered)
         self._housekeeper = Housekeeper(writer, self.zones, saver, session, options.retention, yield_to_scrapes)
         self.outlets = Outlets(options, writer, self.subscriber, counts.webhook)
         self._advisers = {name: Adviser(zone, writer, self.outlets.wake) for name, zone in self.zones.items()}

@@ -120,6 +120,7 @@ class Poller:
 
     def _fill(self, step: Step, mapped: list[tuple[Cells, list[Outcome]]], batch: Batch, decoder: Decoder) -> None:
         received = batch.received_ms / 1000
+        decoder.foresee((outcome for _, outcomes in mapped for outcome in outcomes), received)
         # A row for each job gives that job's events together, where the twin wants them as they happened.
         places = [(outcomes, at) for _, outcomes in mapped for at in range(len(outcomes))]
         for outcomes, at in sorted(places, key=lambda place: time_of(place[0][place[1]])):

@@ -17,7 +17,7 @@ from twin_adapters.decoding.outcomes import Accepted, Outcome, Rejected
 from twin_adapters.decoding.topics import covers
 from twin_adapters.mqtt.message import MqttMessage
 from twin_adapters.polling.rows import RowMapper
-from twin_adapters.sql.journal import Batch
+from twin_adapters.sql.journal import Batch, Journal
 from twin_adapters.sql.rejects import RejectedMessage, last_serial, rejected_messages, revise_rejects
 from twin_adapters.sql.writer import Writer
 
@@ -32,10 +32,13 @@ class Recovery:
     A pass that is cut short is made again at the next start, since the site file is noted only at its end.
     """
 
-    def __init__(self, options: Options, writer: Writer, intake: Intake, on_stored: Callable[[int], None]) -> None:
+    def __init__(
+        self, options: Options, writer: Writer, journal: Journal, intake: Intake, on_stored: Callable[[int], None]
+    ) -> None:
         self.done = threading.Event()
         self._options = options
         self._writer = writer
+        self._journal = journal
         self._intake = intake
         self._on_stored = on_stored
         # Not the live decoder, and no fleets: a vehicle's old state says nothing without the states around it.
@@ -60,6 +63,7 @@ class Recovery:
 
     def _read_all(self) -> None:
         writer = self._writer
+        self._translator.recall(self._journal.memory())  # So that a clock which is off is corrected here too.
         page_after = partial(rejected_messages, site=writer.site, zones=writer.names, last=writer.write(last_serial))
         after = messages = events = 0
         while page := writer.write(partial(page_after, after=after)):

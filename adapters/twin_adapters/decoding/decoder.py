@@ -7,7 +7,7 @@ from pathlib import Path
 from twin.config.site import Site
 from twin_adapters.decoding.horizon import Horizon
 from twin_adapters.decoding.memory import MemoryEntry
-from twin_adapters.decoding.outcomes import Accepted, Outcome, Rejected, reject
+from twin_adapters.decoding.outcomes import Accepted, Outcome, Rejected, reject, time_of
 from twin_adapters.decoding.sources import uses_topic
 from twin_adapters.decoding.translator import Translator
 from twin_adapters.mqtt.message import MqttMessage
@@ -79,6 +79,10 @@ class Decoder:
             return self._translator.read_value(value, mappers, received)
         except Exception as error:
             return _failure(error, value)
+
+    def foresee(self, outcomes: Iterable[Outcome], received: float) -> None:
+        """Call it before a table's events are admitted oldest first, or a placeholder date would pass for its start."""
+        self._horizon.foresee(min(max(map(time_of, outcomes), default=0.0), received))
 
     def admit(self, outcomes: list[Outcome], received: float) -> list[Outcome]:
         """The second half of `decode`, which every event passes, also from HTTP or a poll. One outcome for each."""

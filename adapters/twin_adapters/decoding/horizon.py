@@ -17,6 +17,9 @@ class Horizon:
     def resume(self, zone: str, last_event_time: float) -> None:
         self._latest[zone] = max(last_event_time, self._latest.get(zone, 0.0))
 
+    def foresee(self, newest: float) -> None:
+        self._newest = max(self._newest, newest)
+
     def admit(self, accepted: Accepted, now: float) -> Outcome:
         time, latest = accepted.event.time, self._latest.get(accepted.zone, 0.0)
         if time < LAST_UNSET_TIME and is_unset(time, max(latest, self._newest)):

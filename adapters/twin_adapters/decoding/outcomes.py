@@ -28,6 +28,8 @@ class Accepted:
     """Its message had neither an id nor a time, so that an equal message gets the same id."""
     is_shifted: bool = False
     """Its time was worked out with a `time_shift`."""
+    id_is_ours: bool = False
+    """The twin made its id from a row's key. With that id it is the same event, even once its station is filled in."""
 
     def move_to(self, time: float) -> None:
         self.event.time = round(time * 10**6) / 10**6

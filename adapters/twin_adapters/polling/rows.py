@@ -120,6 +120,7 @@ class RowMapper:
             # Ids that begin with their time are neighbours in the journal's index.
             event.id = f"{format_instant(event.time)[:16]}/{identity}:{earlier[identity]}"
             it.text = event_json(event)
+            it.id_is_ours = True
 
     def _choose(self, columns: list[str]) -> list[Mapping]:
         names = (Path(self._poll.name), Path(f"{self._poll.name}.csv"))

@@ -27,7 +27,7 @@ def second_ids(connection: Connection, zone_id: int, refused: Sequence[Accepted]
 
 
 def _second_id(accepted: Accepted, stored_body: str) -> str | None:
-    if stored_body == accepted.text:
+    if accepted.id_is_ours or stored_body == accepted.text:
         return None
     subject = subject_of(accepted.event)
     if subject == subject_of(EVENT.validate_json(stored_body)):
