@@ -50,7 +50,7 @@ def test_an_outage_stops_the_acks_bounds_memory_and_heals(broker, monkeypatch):
             twin.wait(lambda: twin.reads.health().ingest_lag_seconds > 1)
             health = twin.reads.health()
             assert (health.ready, health.database_up, health.broker_connected) == (False, False, True)
-            assert sum(len(it.batch) for it in list(twin.daemon.ownership._intake._waiting)) < 2_000
+            assert sum(len(it.batch) for it in list(twin.daemon.ownership.intake._waiting)) < 2_000
         assert twin.wait_for_events(applied=12_000) == {"applied": 12_000, "duplicate": 0, "rejected": 0}
         assert twin.reads.health().ready
 
