@@ -104,7 +104,13 @@ def far_corner(path):
     book.save(path)
 
 
-@pytest.mark.parametrize("make", [padded, far_corner])
+def far_row(path):
+    book = Workbook()
+    book.active["A1"] = book.active["J1000000"] = "order"
+    book.save(path)
+
+
+@pytest.mark.parametrize("make", [padded, far_corner, far_row])
 def test_a_small_workbook_that_would_fill_the_memory_is_refused(tmp_path, make):
     make(path := tmp_path / "jobs.xlsx")
 

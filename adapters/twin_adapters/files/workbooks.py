@@ -14,6 +14,8 @@ WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _LONGEST_SECONDS = 120
 _MOST_COMPRESSION = 200
 _HARMLESS_BYTES = 16 * 1024 * 1024
+_BASE_MEMORY_BYTES = 128 * 1024 * 1024
+_MEMORY_PER_BYTE = 12
 _WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
 
 
@@ -25,16 +27,17 @@ def unpack_workbook(
     Another process does it under a memory limit: two cells far apart make the library ask for
     gigabytes, and it aborts where it does not get them.
     """
-    _check_archive(stored, shown_as)
+    unpacked = _unpacked_size(stored, shown_as)
+    most_memory = min(limits.WORKBOOK_MEMORY_BYTES, _BASE_MEMORY_BYTES + _MEMORY_PER_BYTE * unpacked)
     command = [sys.executable, "-P", str(Path(__file__).with_name("workbook_cells.py")), str(stored), str(folder)]
-    command += map(str, (limits.WORKBOOK_MEMORY_BYTES, most_characters))
+    command += map(str, (most_memory, min(most_characters, most_memory)))
     try:
         result = subprocess.run(command, capture_output=True, stdin=subprocess.DEVNULL, timeout=_LONGEST_SECONDS)
     except subprocess.TimeoutExpired:
         raise InputError(f"{shown_as}: the workbook takes over {_LONGEST_SECONDS} s to read; save it as CSV") from None
     if result.returncode:
         raise InputError(
-            f"{shown_as}: the workbook cannot be read within the limit of {limits.WORKBOOK_MEMORY_BYTES:,} bytes "
+            f"{shown_as}: the workbook cannot be read within the limit of {most_memory:,} bytes "
             "of memory; delete any cells far from the table, or save the sheet as CSV"
         )
     answer = json.loads(result.stdout)
@@ -45,8 +48,8 @@ def unpack_workbook(
     return {name: (folder / file, typed_numbers) for name, (file, typed_numbers) in answer["sheets"].items()}
 
 
-def _check_archive(stored: Path, shown_as: Path) -> None:
-    """Refuse at once what the archive's own directory shows to be no workbook, or too large."""
+def _unpacked_size(stored: Path, shown_as: Path) -> int:
+    """Refuses at once what the archive's own directory shows to be no workbook, or too large."""
     size = unpacked = stored.stat().st_size
     if size <= limits.WORKBOOK_BYTES and zipfile.is_zipfile(stored):
         try:
@@ -65,3 +68,4 @@ def _check_archive(stored: Path, shown_as: Path) -> None:
             f"{shown_as}: the workbook unpacks to {unpacked:,} bytes; the limit for its size is {limit:,}; "
             "save the sheet as CSV"
         )
+    return unpacked
