@@ -43,6 +43,11 @@ def test_a_clock_that_is_off_is_corrected_and_named(tmp_path, wms, plc, named):
         assert f"is {abs(wms or plc):,} s" in " ".join(report.notes)
 
 
+def test_a_named_clock_that_is_ahead_spoils_not_even_its_first_pick():
+    report = play(site(), shift(plc=90, orders=[0])).report
+    assert (report.last_event, report.observed_wait_seconds) == pytest.approx((NOW + 40, 25), abs=0.1)
+
+
 def test_two_clocks_are_aligned_where_the_twins_own_is_wrong():
     assert play(site(), shift(500, 410)).seconds[-6:] == [40] * 6
 
@@ -145,6 +150,12 @@ def test_in_a_log_it_is_dated_as_the_line_before(tmp_path, by_time):
     (log := tmp_path / "log").write_text("\n".join(json.dumps(value) for _, _, value in messages))
     zone = replay(site(), [log], by_time=by_time).report.zones["z"]
     assert (zone.last_event, zone.repairs["future_times"]) == (NOW + 220, 1)
+
+
+def test_in_a_recording_that_is_played_later_the_zone_goes_back():
+    messages = [*shift(orders=range(3)), native(170, "robot.arrived", 2 * DAY, **WHERE), *shift(orders=[3])]
+    played = play(site(), [(NOW + 99 * DAY, topic, value) for _, topic, value in messages])
+    assert (played.seconds, played.report.last_event) == ([40] * 4, NOW + 220)
 
 
 def test_a_quiet_night_is_no_leap():

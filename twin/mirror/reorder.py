@@ -7,6 +7,8 @@ from heapq import heappop, heappush
 from twin.schema.events import Event
 
 _MOST_HELD = 100_000
+_LEAP_SECONDS = 6 * 3600.0
+_FOLLOWS_ON_SECONDS = 3600.0
 _FAR_BEHIND_SECONDS, _RUN_THAT_REWINDS = 60.0, 20
 
 
@@ -20,6 +22,8 @@ class Reorder:
     newest: float = 0.0
     far_behind: int = 0
     last_received: float | None = None
+    before_leap: float = 0.0
+    """The newest time but one, if the newest is hours past it."""
 
     def push(self, event: Event) -> Iterator[Event]:
         """Takes it in, and lets go one by one of those that have now been held for long enough."""
@@ -27,9 +31,12 @@ class Reorder:
         self.arrivals += 1
         heappush(held, (time, self.arrivals, event))
         if time > self.newest:
+            self.before_leap = self.newest if time - self.newest > _LEAP_SECONDS else 0.0
             self.newest = time
         ripe_by = self.newest - self.window
         self.far_behind = self.far_behind + 1 if time < ripe_by - _FAR_BEHIND_SECONDS else 0
+        if self.before_leap and self.far_behind > 1 and abs(time - self.before_leap) < _FOLLOWS_ON_SECONDS:
+            self.far_behind = _RUN_THAT_REWINDS  # The stream goes on from where it was before one event.
         while held and (held[0][0] <= ripe_by or len(held) > _MOST_HELD):
             yield heappop(held)[2]
 
@@ -40,6 +47,7 @@ class Reorder:
 
     def rewind(self, time: float) -> None:
         self.newest, self.far_behind = time, 0
+        self.before_leap = 0.0
 
     def is_quiet(self, now: float) -> bool:
         """Also after the wall clock was set back, which would otherwise hold the last events for as long."""

@@ -69,7 +69,7 @@ class Translator:
                 fleet.recall(entry)
 
     def read_message(self, message: MqttMessage, received: float | None) -> list[Outcome]:
-        received = self._receive(received)
+        self.clock.received = received = self._distinct(received) if self._dates_on_receipt else received
         route = self._route(message.topic)
         payload = message.payload
         again = message.redelivered or message.retained
@@ -89,7 +89,7 @@ class Translator:
 
     def read_value(self, value: Any, mappers: list[Mapper], received: float | None) -> list[Outcome]:
         """A message from a file that does not tell its topic."""
-        received = self._receive(received)
+        self.clock.received = received = self._distinct(received) if self._dates_on_receipt else received
         native = not mappers or is_native(value)
         if native:
             entries = value if type(value) is list else (value,)
@@ -109,13 +109,12 @@ class Translator:
             return "it changes no visit, pick, stop or order"
         return "no mapping's `when` holds, or its `each` or `type` gives nothing"
 
-    def _receive(self, received: float | None) -> float | None:
+    def _distinct(self, received: float | None) -> float | None:
         """Messages that are dated on receipt keep their order, even where they come in one read."""
-        if received is not None and self._dates_on_receipt:
+        if received is not None:
             if 0 <= self._last_received - received < 1:
                 received = round(self._last_received + 1e-6, 6)
             self._last_received = received
-        self.clock.received = received
         return received
 
     def _tell_uses_apart(self, outcomes: list[Outcome], message: MqttMessage | None, received: float) -> None:

@@ -22,6 +22,7 @@ _DAY = 86_400.0
 _AHEAD_OF_A_STEADY_CLOCK = 30.0
 _FAR_BEHIND_SECONDS = 30 * _DAY
 _PLAYBACK_GAIN = 10.0
+_PLAYED_LEAD = 60.0
 _SENT_TOGETHER = 0.5
 _CREATIONS_KEPT = 10_000
 _BACKDATED_EVENTS = 1_000
@@ -44,6 +45,9 @@ class _Flow:
     clock: FlowClock = field(default_factory=FlowClock)
     latest: float | None = None
     latest_lead: float = 0.0
+    has_offsets: bool = False
+    played_at: float | None = None
+    """The last time of receipt at which it was far from real time, with no clock to correct."""
     creations: OrderedDict[str, _Creation] = field(default_factory=OrderedDict)
 
     def now(self, received: float) -> float:
@@ -75,9 +79,17 @@ class ClockCorrector:
         clock.lead, clock.keeper, clock.is_steady, offsets = json.loads(entry.value or "")
         for name, named, offset in offsets:
             clock.source(name, named).offset = offset
+        self._flows[entry.zone].has_offsets = bool(offsets)
 
     def correct(self, outcomes: list[Outcome], topic: str, received: float, *, native: bool, fresh: bool) -> None:
         """Correct one message's events in place. A retained message is not `fresh`, and tells nothing of a clock."""
+        if len(outcomes) == 1 and type(only := outcomes[0]) is Accepted:
+            # Many messages of one read tell no more of a recording than the first, and speed matters there.
+            flow = self._flows[only.zone]
+            time = only.event.time
+            if flow.played_at == received and abs(time - (flow.latest or 0.0)) < _AHEAD_OF_A_STEADY_CLOCK:
+                _follow(flow, time, received)
+                return
         groups: dict[tuple[str, str | None, str], list[Accepted]] = {}
         shifted = False
         for place, accepted in enumerate(outcomes):
@@ -99,6 +111,8 @@ class ClockCorrector:
             for (flow_name, named, name), events in groups.items():
                 flow = self._flows[flow_name]
                 self._correct_source(flow, flow.clock.source(name, named is not None), events, received, fresh)
+                is_played = flow.clock.lead is None and abs(flow.latest_lead) > _PLAYED_LEAD and not flow.has_offsets
+                flow.played_at = received if is_played else None
 
     def _is_unset(self, accepted: Accepted, received: float) -> bool:
         return _was_unreadable(accepted, received) or (self._has_epochs and is_unset(accepted.event.time, received))
@@ -157,14 +171,14 @@ class ClockCorrector:
         self, flow: _Flow, source: SourceClock, events: list[Accepted], received: float
     ) -> list[Accepted]:
         """Date on receipt the events that leap ahead of both the clock and the flow, and give the others."""
-        if all(_leaps_ahead(flow, it.event.time, received) for it in events):
+        if all(_leaps_ahead(flow, source, it.event.time, received) for it in events):
             parts = [events]
         else:
             parts = [[accepted] for accepted in events]
         kept = []
         for part in parts:
             newest = max(it.event.time for it in part)
-            leaps = _leaps_ahead(flow, newest, received)
+            leaps = _leaps_ahead(flow, source, newest, received)
             if not (leaps and self._redate_outliers(flow, source, part, received, "future_times")):
                 kept += part
                 source.outlier_lead = None
@@ -189,6 +203,7 @@ class ClockCorrector:
     def _remember(self, flow: _Flow) -> None:
         clock = flow.clock
         offsets = [(it.name, it.named, it.offset) for it in clock.sources.values() if it.offset]
+        flow.has_offsets = bool(offsets)
         self._memory.keep(flow.name, KIND, "", json.dumps([clock.lead, clock.keeper, clock.is_steady, offsets]))
 
 
@@ -210,19 +225,20 @@ def _take_offset_off(accepted: Accepted, source: SourceClock) -> None:
         redate(accepted, accepted.event.time - source.offset, "offset_clocks")
 
 
-def _leaps_ahead(flow: _Flow, time: float, received: float) -> bool:
+def _leaps_ahead(flow: _Flow, source: SourceClock, time: float, received: float) -> bool:
     now = received + max(flow.clock.lead or 0.0, 0.0)
     # A sped-up emulator is ahead already, and may skip a night.
     if flow.latest is None or flow.latest > now + _AHEAD_OF_A_STEADY_CLOCK:
         return False
-    allowed = _AHEAD_OF_A_STEADY_CLOCK if flow.clock.is_steady else FAR_AHEAD_SECONDS
+    others_are_on_time = source.named and not source.was_on_time and flow.clock.lead == 0
+    allowed = _AHEAD_OF_A_STEADY_CLOCK if flow.clock.is_steady or others_are_on_time else FAR_AHEAD_SECONDS
     return allowed < time - max(now, flow.latest) < FARTHEST_AHEAD_SECONDS
 
 
 def _follow(flow: _Flow, time: float, received: float) -> None:
     """Move the flow's latest time on, unless to one that will be rejected."""
     latest = flow.latest or 0.0
-    if latest < time < max(latest, received) + limits.FUTURE_SECONDS:
+    if time > latest and (time - limits.FUTURE_SECONDS < latest or time - limits.FUTURE_SECONDS < received):
         flow.latest = time
         flow.latest_lead = time - received
 
