@@ -43,7 +43,7 @@ def store(twin, url, zone, *names):
             url,
             f"INSERT INTO decisions (site, zone, id, kind, status, time, stored, published, body) VALUES ({values})",
         )
-    twin.daemon.ownership.outbox.wake()
+    twin.daemon.ownership.outlets.wake()
 
 
 @pytest.mark.parametrize(("version", "cause"), [("5", "refused"), ("3.1.1", "unconfirmed")])
