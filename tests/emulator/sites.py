@@ -50,6 +50,7 @@ ALL_ZONES = ZONES | {
         "racks_per_sku": 3,
     }
 }
+ALL_ZONES["rack-floor-by-slot"] = ALL_ZONES["rack-floor"] | {"refill": "slot"}
 
 
 def site_of(zone, **changes):

@@ -25,6 +25,7 @@ CASES = {
     "workstation, routed": ("workstation", {"routing": [0.4, 0.3, 0.3], "order_rate": 0.09}),
     "pool": ("pool", {"arrival_rate": [0.11, 0.05, 0.04], "pick_time": [gamma(10, 0.4), gamma(9, 0), gamma(9, 1)]}),
     "rack floor": ("rack-floor", {"bin_units": 1_000, "order_rate": 0.08}),
+    "rack floor, by slot": ("rack-floor", {"refill": "slot", "bin_units": 1_000, "order_rate": 0.08, "skus": 400}),
 }
 
 
@@ -66,6 +67,7 @@ def test_a_full_lines_flow_time_lies_between_its_bounds():
         ("workstation", {"order_rate": 0.3}),
         ("pool", {"arrival_rate": 0.3}),
         ("rack-floor", {"order_rate": 0.3, "bin_units": 1_000}),
+        ("rack-floor", {"order_rate": 0.3, "bin_units": 1_000, "refill": "slot"}),
     ],
 )
 def test_an_overloaded_zone_completes_what_the_model_says(zone, changes):

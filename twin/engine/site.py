@@ -52,7 +52,10 @@ class SiteTwin:
         """A zone's decisions whose status has changed, then its new ones."""
         if snapshot.name not in self._deciders:
             self.recall(snapshot.name, ())
-        return self._deciders[snapshot.name].review(snapshot)
+        decisions = self._deciders[snapshot.name].review(snapshot)
+        for decision in decisions:
+            self.zones[snapshot.name].note_decision(decision)
+        return decisions
 
 
 class ReviewSchedule:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from twin.config.kinds.rack_floor import RackFloorConfig
 from twin.config.site import Settings
 from twin.config.zone import ZoneConfig
 from twin.engine.analysis import analyse
@@ -15,6 +16,8 @@ def warm_up(config: ZoneConfig) -> None:
     for event in _made_up_events(config.all_stations[:2]):
         twin.submit(event)
     analyse(twin.snapshot())
+    if isinstance(config, RackFloorConfig) and config.refill != "slot":  # Events may show that it is.
+        warm_up(config.changed(refill="slot"))
 
 
 def _made_up_events(stations: tuple[str, ...]) -> Iterator[Event]:

@@ -20,6 +20,7 @@ from twin.mirror.mirror import Mirror
 from twin.mirror.observations import Observe, Observers, OrderClosed, OrderQueued
 from twin.mirror.records import Order
 from twin.mirror.rules import Expectations
+from twin.schema.decisions import Decision
 from twin.schema.events import Event, ZoneConfigured
 from twin.schema.reports import OrderReport, RackReport, WaitHistogram, ZoneReport
 from twin.simulation.parameters import parameters_of
@@ -130,7 +131,12 @@ class ZoneTwin:
             seed=self.applied % 2**32,
             stretch=self.state.forecaster.calibration.intervals.stretch(),
             finishing_seconds=self._finishing_seconds(),
+            for_adviser=self._model.for_adviser(),
         )
+
+    def note_decision(self, decision: Decision) -> None:
+        """Tell the zone's model of a decision. Any thread may call this."""
+        self._model.note_decision(decision)
 
     def report(self, analysis: Analysis | None = None) -> ZoneReport:
         """The state as of now. The steady state and the forecasts are those of `analysis`, and empty without one."""

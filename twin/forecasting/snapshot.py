@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Generic, NamedTuple, Self, TypeVar
+from typing import Any, Generic, NamedTuple, Self, TypeVar
 
 from twin.config.zone import ZoneConfig
 from twin.forecasting.distribution import IssuedForecast
@@ -79,6 +79,8 @@ class Snapshot(Generic[Config]):
     """The factors by which calibration widens an interval below and above its median."""
     finishing_seconds: float = 0.0
     """What the simulation leaves out: the time from an order's last pick to its completion."""
+    for_adviser: Any = None
+    """What only this kind of zone measures."""
     decisions: Sequence[Decision] = ()
     """The latest of each kind, oldest first. They are added for the adviser."""
 

@@ -41,7 +41,7 @@ class Cleanup:
         created_by = now - max(_SHORTEST_OVERTAKEN_WAIT, 5 * (station.recent_wait or 0.0))
         while station.queue:
             pick = next(iter(station.queue.values()))
-            overtaken_by = station.started - pick.turn
+            overtaken_by = (station.started - pick.turn) / self._rules.patience()
             if overtaken_by < self._rules.most_overtaken or self._floor.orders[pick.order].created > created_by:
                 return
             self._orders.drop_pick(pick, now, "lost_picks")

@@ -48,7 +48,7 @@ class Mirror:
             "robot.pick_finished": robots.pick_finished,
             "robot.stopped": robots.stopped,
             "robot.resumed": robots.resumed,
-            "rack.stocked": lambda event: stock_rack(floor, event),
+            "rack.stocked": lambda event: stock_rack(floor, event, observe),
             "zone.configured": observe,  # Only the kind of zone knows which rules it has.
         }
 
@@ -60,7 +60,7 @@ class Mirror:
             return
         self._handlers[event.type](admitted)
         if floor.racks and isinstance(event, RobotArrived | RobotDeparted | PickFinished):
-            follow_rack(floor, event)
+            follow_rack(floor, event, self._observe)
 
     def rewind(self, time: float) -> None:
         """Take up an earlier time, after a wrong clock."""

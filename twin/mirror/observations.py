@@ -129,5 +129,12 @@ class SkuMoved:
 
 
 @dataclass(slots=True)
+class RackChanged:
+    """A rack has been counted, or has run out of a product."""
+
+    rack: str
+
+
+@dataclass(slots=True)
 class ClockRewound:
     """The zone's time was set back, so no gap can be measured across this moment."""

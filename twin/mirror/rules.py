@@ -25,6 +25,8 @@ class MirrorRules:
     """A pick of less than its line's quantity leaves the rest open."""
     most_overtaken: int = 300
     """How many later picks may start before one that still waits is taken to be gone."""
+    patience: Callable[[], int] = lambda: 1
+    """A factor on that number, for rules that a zone learns as it goes."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -75,11 +75,15 @@ class MoveServers(BaseModel):
 
 
 class Allocate(BaseModel):
-    """Each station's next batches, in turn. `short` lists the orders that the stock cannot cover."""
+    """Each station's next batches, in turn. `short` lists the orders that the stock cannot cover.
+
+    With slot refill, a batch is one order, and `racks` has each station's next racks, in turn.
+    """
 
     kind: Literal["allocate"] = "allocate"
     batches: list[Batch]
     short: list[str] = []
+    racks: dict[str, list[str]] = {}
 
 
 class MoveStaff(BaseModel):

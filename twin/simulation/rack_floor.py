@@ -1,4 +1,4 @@
-"""Simulates a rack floor: a station that runs out of work takes the oldest orders as its next batch.
+"""Simulates a rack floor: a station that runs out of work takes the first waiting orders as its next batch.
 
 A batch's racks are not known ahead, so its picks come in random order, and each rack's wait is spread over them.
 A station's switch time is its wait for one rack.
@@ -8,18 +8,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from twin.simulation.draws import exponential, poisson, rate_error, time_left, total_time
-from twin.simulation.first_come import MOST_ARRIVALS, count_arrivals, soonest
+from twin.simulation.draws import DEMAND_LASTS, exponential, poisson, rate_error, time_left, total_time
+from twin.simulation.first_come import MOST_ARRIVALS, count_arrivals, count_waiting, soonest
 from twin.simulation.inputs import Rollouts, SimulationInput, empty_rollouts, first_runs, wants_more
 from twin.simulation.line_state import LineState
-from twin.util.compiled import Floats, compiled, kernel
+from twin.simulation.precedence import Precedence, place_in_line
+from twin.util.compiled import Floats, Ints, compiled, kernel
 
 
 class RackRule(NamedTuple):
-    """The most orders in a batch, and the picks that one rack gives."""
+    """The most orders in a batch, the picks that one rack gives, and which orders go first."""
 
     batch_capacity: int
     picks_per_rack: float
+    precedence: Precedence
 
 
 RackInput = SimulationInput[LineState, RackRule]
@@ -35,11 +37,14 @@ def simulate_rack_floor(given: RackInput, seed: int) -> Rollouts:
     released = given.state.orders["released"].sum()
     for order in given.state.orders[:released]:
         committed[order.station] += order.picks
+    jumpers = np.zeros(len(given.state.orders) + 1, np.int64)
     runs = steps = 0
     while wants_more(given.query, runs, steps):
         completions = rollouts.completions[runs]
         _finish_batches(given, committed, free, lasts, completions[:released], rollouts.backlog[runs])
-        steps += _serve_backlog(given, released, free, completions, rollouts.waits[runs], rollouts.backlog[runs])
+        steps += _serve_backlog(
+            given, released, free, jumpers, completions, rollouts.waits[runs], rollouts.backlog[runs]
+        )
         steps += released + stations
         runs += 1
     return first_runs(rollouts, runs)
@@ -67,36 +72,61 @@ def _finish_batches(
 
 @kernel
 def _serve_backlog(
-    given: RackInput, first: int, free: Floats, completions: Floats, waits: Floats, backlog: Floats
+    given: RackInput, first: int, free: Floats, jumpers: Ints, completions: Floats, waits: Floats, backlog: Floats
 ) -> int:
-    """Form batches of the orders from `first` on, filled up with new ones, and return the steps taken."""
+    """Form batches of the orders from `first` on, filled up with new ones, and return the steps taken.
+
+    `jumpers` counts the new orders that wait just ahead of each order, and last those that wait behind them all.
+    """
     orders = given.state.orders
+    released = first
+    size = given.demand.order_size
+    jumpers[-1] = 0
     horizons = given.query.horizons
     rate = given.demand.rate.sum() * rate_error(given.demand.rate_noise) / given.demand.order_size
     arrival = exponential(1 / rate) if rate > 0 else np.inf
     waits_known = not len(waits)
     arrivals = steps = 0
     while (
-        first < len(orders) or not waits_known or (len(waits) and arrival < horizons[-1] and arrivals < MOST_ARRIVALS)
+        first < len(orders)
+        or not waits_known
+        or (len(waits) and (jumpers[-1] or arrival < horizons[-1]) and arrivals < MOST_ARRIVALS)
     ):
         station = soonest(free)
         if first == len(orders) and waits_known and free[station] > horizons[-1]:
             count_arrivals(arrival, rate, given.demand.order_size, horizons, backlog)
             break
-        batch = orders[first : first + given.rule.batch_capacity]
-        start = free[station] if len(batch) or not waits_known else max(free[station], arrival)
-        picks = waiting = batch["picks"].sum()
-        members = len(batch)
-        while members < given.rule.batch_capacity and arrival <= start:
-            size = 1 + poisson(given.demand.order_size - 1)
-            _count_batch(arrival, start, 0.0, size, horizons, backlog)
-            picks += size
-            members += 1
+        start = free[station] if first < len(orders) or jumpers[-1] or not waits_known else max(free[station], arrival)
+        overtakes = first < len(orders) and len(given.rule.precedence.new_ranks) > 0
+        while overtakes and arrival <= min(start, DEMAND_LASTS) and arrivals < MOST_ARRIVALS:
+            jumpers[released + place_in_line(given.rule.precedence, arrival, first - released)] += 1
+            count_waiting(arrival, np.inf, size, horizons, backlog)
             arrival += exponential(1 / rate)
+            arrivals += 1
+            steps += 1
+        picks = waiting = 0.0
+        end, members = first, 0
+        while members < given.rule.batch_capacity and (end < len(orders) or jumpers[end] or arrival <= start):
+            members += 1
+            if end < len(orders) and not jumpers[end]:
+                waiting += orders[end].picks
+                end += 1
+                continue
+            lines = 1 + poisson(size - 1)
+            picks += lines
+            if jumpers[end]:
+                jumpers[end] -= 1
+                count_waiting(start, np.inf, -size, horizons, backlog)
+            else:
+                count_waiting(arrival, start, lines, horizons, backlog)
+                arrival += exponential(1 / rate)
+                arrivals += 1
+        picks += waiting
+        batch = orders[first:end]
         seconds = _batch_time(given, station, picks)
         for place, order in enumerate(batch):
             completions[first + place] = start + seconds * _last_of(order.picks, picks)
-        if not waits_known and len(batch) < given.rule.batch_capacity:
+        if not waits_known and end == len(orders) and len(batch) < given.rule.batch_capacity:
             waits_known = True
             alone = _batch_time(given, station, 1.0) - given.capacity.pick_mean[station]
             for other in range(len(waits)):
@@ -104,8 +134,7 @@ def _serve_backlog(
         _count_batch(0.0, start, 0.0, waiting, horizons, backlog)
         _count_batch(start, start, seconds, picks, horizons, backlog)
         free[station] = start + seconds
-        first += len(batch)
-        arrivals += members - len(batch)
+        first = end
         steps += 1 + members
     return steps
 

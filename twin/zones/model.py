@@ -10,6 +10,7 @@ from twin.mirror.floor import Floor
 from twin.mirror.observations import Observers
 from twin.mirror.records import Order
 from twin.mirror.rules import MirrorRules
+from twin.schema.decisions import Decision
 from twin.schema.events import ZoneConfigured
 from twin.simulation.inputs import Simulation
 from twin.simulation.parameters import Parameters
@@ -57,6 +58,13 @@ class ZoneModel(ABC, Generic[Config, Memory]):
     def observers(self) -> Observers:
         """What this kind measures besides demand and pick times."""
         return {}
+
+    def note_decision(self, decision: Decision) -> None:
+        """Hear of a new decision, or of one's new status. The adviser's thread calls this, with no lock."""
+
+    def for_adviser(self) -> Any:
+        """A copy of what the kind's adviser needs beyond the rest of the snapshot."""
+        return None
 
     def rule_changes(self, event: ZoneConfigured) -> Figures | None:
         """The site-file keys that the event changes, or None if this kind cannot run by them."""

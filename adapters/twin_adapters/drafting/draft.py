@@ -28,6 +28,8 @@ _RULES = ("shifts", "serve", "orders_per_trip", "trip_time", "refill")
 _FIGURES = (
     "pick_time", "switch_time", "arrival_rate", "priority_arrival_rate", "priority_pick_time", "order_rate",
     "tote_rate", "order_sizes", "routing", "rack_time", "picks_per_rack", "mean_batch", "robots", "baskets",
+    "refill", "fill", "fetch", "robots_per_station", "fetch_time", "swap_time", "picks_per_line", "racks",
+    "racks_per_sku", "backlog",
 )  # fmt: skip
 
 

@@ -2,7 +2,7 @@
 
 import math
 import secrets
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from datetime import UTC, datetime
 from importlib import import_module
 from typing import Any
@@ -181,8 +181,8 @@ def fresh_run_id() -> str:
     return "".join(secrets.choice("bcdfghjkmnpqrstvwxz") for _ in range(6))
 
 
-def _zone_type(config: ZoneConfig) -> type[EmulatedZone[Any]]:
-    zone_type: type[EmulatedZone[Any]] = import_module(
+def _zone_type(config: ZoneConfig) -> Callable[..., EmulatedZone[Any]]:
+    zone_type: Callable[..., EmulatedZone[Any]] = import_module(
         f"twin_adapters.emulator.zones.{config.kind.replace('-', '_')}"
     ).ZONE
     return zone_type

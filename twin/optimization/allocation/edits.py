@@ -4,7 +4,7 @@ Each keeps stock, visits, loads and distance in step. `accept` commits the edits
 `reject` rolls them back.
 """
 
-from twin.optimization.allocation.tables import NOWHERE, TOUCHED, UNSAVED, Tables
+from twin.optimization.allocation.tables import NOWHERE, TOUCHED, UNSAVED, Tables, waiting_cost
 from twin.util.compiled import kernel
 
 
@@ -77,6 +77,7 @@ def join(t: Tables, order: int, batch: int) -> None:
     t.members[batch, row.place] = order
     t.batches[batch].size += 1
     t.stations[t.batches[batch].station].load += row.units
+    t.run[0].distance += waiting_cost(t, order, batch)
 
 
 @kernel
@@ -92,6 +93,7 @@ def leave(t: Tables, order: int) -> None:
     t.members[row.batch, row.place] = last
     t.orders[last].place = row.place
     t.stations[batch.station].load -= row.units
+    t.run[0].distance -= waiting_cost(t, order, row.batch)
     row.batch = NOWHERE
 
 

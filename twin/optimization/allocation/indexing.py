@@ -9,10 +9,21 @@ import numpy as np
 from twin.optimization.allocation import tables as rows
 from twin.optimization.allocation.floor import FloorSpec
 from twin.optimization.allocation.plan import PlannedBatch, PlannedPick
-from twin.optimization.allocation.tables import NOWHERE, RACK_BINS, SKU_FIRST_LINE, SKU_LINES, Rows, Tables, reseed
+from twin.optimization.allocation.tables import (
+    NOWHERE,
+    RACK_BINS,
+    SKU_FIRST_LINE,
+    SKU_LINES,
+    Rows,
+    Tables,
+    reseed,
+)
+from twin.util.tables import table
 
 _LARGEST_BALANCE_WEIGHT = 1e6
 _SPARE_BATCHES = 0.1
+_WAITING, _OVERDUE = 0.02, 2.0
+"""What it costs, in trips of a near rack, to put an order one batch later: within its slack, and beyond it."""
 
 
 class SideConstraints(NamedTuple):
@@ -22,16 +33,12 @@ class SideConstraints(NamedTuple):
     """The units that each station has yet to pick, which count in the balance."""
     urgent: int = 0
     """So many of the floor's first orders must go into as few batches as can hold them, at its first stations."""
+    slack: Sequence[float] = ()
+    """For each order, how many others may be released before it. With these, the plan's batches come in turn, and
+    the first of them go to the stations in the floor's order."""
 
 
 UNCONSTRAINED = SideConstraints()
-
-
-def _table(row: np.dtype[Any], size: int, **columns: Any) -> Rows:
-    table = np.zeros(size, row)
-    for name, values in columns.items():
-        table[name] = values
-    return table
 
 
 def _starts(counts: Any) -> Rows:
@@ -84,55 +91,70 @@ class IndexedFloor:
         neighbours[SKU_LINES, : len(self.line_sku)] = np.argsort(self.line_sku, kind="stable")
         neighbours[SKU_FIRST_LINE, : len(self.skus) + 1] = _starts(sku_line_counts)
         tables = Tables(
-            run=_table(rows.RUN, 1, capacity=self.capacity, balance_weight=self.balance_weight, best_cost=np.inf),
+            run=table(rows.RUN, 1, capacity=self.capacity, balance_weight=self.balance_weight, best_cost=np.inf),
             orders=orders,
             lines=lines,
             parts=parts,
-            bins=_table(rows.BIN, len(self.bin_sku), rack=self.bin_rack, sku=self.bin_sku, left=self.bin_units),
+            bins=table(rows.BIN, len(self.bin_sku), rack=self.bin_rack, sku=self.bin_sku, left=self.bin_units),
             racks=racks,
             visits=visits,
-            batches=_table(rows.BATCH, batch_count),
+            batches=table(rows.BATCH, batch_count),
             members=np.zeros((batch_count, self.capacity + 1), np.int64),
-            stations=_table(rows.STATION, len(self.floor.stations), load=self._side.committed or 0),
+            stations=table(rows.STATION, len(self.floor.stations), load=self._side.committed or 0),
             trips=self.trips,
+            waits=self._waits(batch_count),
             nearest_bins=np.array([np.lexsort((far[self.bin_rack], self.bin_sku)) for far in self.trips.T], np.int64),
             neighbours=neighbours,
             lists=np.zeros((5, longest), np.int64),
         )
         front = -(-self._side.urgent // self.capacity)
-        tables.run[["urgent", "front"]] = self._side.urgent, front
-        tables.batches["station"][:front] = range(front)
+        fixed = len(self.floor.stations) if len(self._side.slack) else front
+        tables.run[["urgent", "front", "fixed"]] = self._side.urgent, front, fixed
+        tables.batches["station"][:fixed] = range(fixed)
         tables.batches["kept_station"] = tables.batches["station"]
         reseed(tables, seed)
         return tables
+
+    @property
+    def near_trip(self) -> float:
+        return max(float(np.quantile(self.trips, 0.25, axis=0).mean()), 1e-3) if self.trips.size else 1.0
+
+    def _waits(self, batch_count: int) -> Rows:
+        if not len(self._side.slack):
+            return np.zeros((len(self.floor.orders), 1))
+        turns = np.arange(batch_count)
+        last_turn = np.maximum(self._side.slack, 0.0)[:, None] / self.capacity
+        # One that is already overdue pays more for each further batch, so that the most overdue go first.
+        weight = 1 + np.maximum(-np.array(self._side.slack), 0.0)[:, None] / self.capacity
+        return np.asarray(self.near_trip * (_WAITING * turns + _OVERDUE * weight * np.maximum(turns - last_turn, 0.0)))
 
     def _orders(self) -> Rows:
         count = len(self.floor.orders)
         lines = _starts(np.bincount(self.line_order, minlength=count))
         units = np.bincount(self.line_order, self.line_qty, count)
-        return _table(rows.ORDER, count, first=lines[:-1], end=lines[1:], batch=NOWHERE, units=units)
+        return table(rows.ORDER, count, first=lines[:-1], end=lines[1:], batch=NOWHERE, units=units)
 
     def _lines_and_parts(self) -> tuple[Rows, Rows]:
         """A line has room for a part from each bin of its SKU, or for each of its units if those are fewer."""
         bins = _starts(np.bincount(self.bin_sku, minlength=len(self.skus)))
         parts = _starts(np.minimum(self.line_qty, np.diff(bins)[self.line_sku]))
         spans = {"first_bin": bins[self.line_sku], "end_bin": bins[self.line_sku + 1], "first": parts[:-1]}
-        lines = _table(rows.LINE, len(parts) - 1, order=self.line_order, sku=self.line_sku, qty=self.line_qty, **spans)
-        return lines, _table(rows.PART, parts[-1])
+        lines = table(rows.LINE, len(parts) - 1, order=self.line_order, sku=self.line_sku, qty=self.line_qty, **spans)
+        return lines, table(rows.PART, parts[-1])
 
     def _racks_and_visits(self, sku_line_counts: Rows, batch_count: int) -> tuple[Rows, Rows]:
         """A rack has room for a visit to each batch, or for each line that it could serve if those are fewer."""
         count = len(self.floor.racks)
         bins = _starts(np.bincount(self.bin_rack, minlength=count))
         visits = _starts(np.minimum(np.bincount(self.bin_rack, sku_line_counts[self.bin_sku], count), batch_count))
-        racks = _table(rows.RACK, count, first=visits[:-1], first_bin=bins[:-1], end_bin=bins[1:])
-        return racks, _table(rows.VISIT, visits[-1])
+        racks = table(rows.RACK, count, first=visits[:-1], first_bin=bins[:-1], end_bin=bins[1:])
+        return racks, table(rows.VISIT, visits[-1])
 
     def best_cost(self, tables: Tables) -> float:
         return float(tables.run["best_cost"][0]) * self.cost_unit
 
     def best_batches(self, tables: Tables) -> list[PlannedBatch]:
-        """The cheapest plan that the tables have held, in the order of each batch's first order."""
+        """The cheapest plan that the tables have held, in turn if it has one, else by each batch's first order."""
         floor, lines = self.floor, tables.lines[["first", "best_parts"]].tolist()
         parts = tables.parts[["best_bin", "best_qty"]].tolist()
         batches: dict[int, tuple[PlannedBatch, Counter[int]]] = {}
@@ -144,7 +166,7 @@ class IndexedFloor:
                 taken.update(dict(parts[start : start + count]))
         for batch, taken in batches.values():
             batch.picks = self.picks(taken)
-        return [batch for batch, _ in batches.values()]
+        return [batches[number][0] for number in (sorted(batches) if len(self._side.slack) else batches)]
 
     def picks(self, units_by_bin: dict[int, int]) -> list[PlannedPick]:
         """The picks that take these units from these bins, rack by rack."""

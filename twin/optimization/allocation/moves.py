@@ -77,7 +77,7 @@ def _change_racks(t: Tables) -> bool:
 def _trade_stations(t: Tables) -> bool:
     """Two batches change places, which single orders could do only by way of much dearer plans."""
     one, other = t.orders[below(t, len(t.orders))].batch, below(t, len(t.batches))
-    if min(one, other) < t.run[0].front:
+    if min(one, other) < t.run[0].fixed:
         return False
     if t.batches[other].size == 0:
         t.batches[other].station = below(t, len(t.stations))

@@ -5,7 +5,7 @@ import math
 from twin.optimization.allocation.balance import price_stations
 from twin.optimization.allocation.covering import cover
 from twin.optimization.allocation.edits import join, new_mark
-from twin.optimization.allocation.tables import CANDIDATES, NOWHERE, PENDING, Tables, below, uniform
+from twin.optimization.allocation.tables import CANDIDATES, NOWHERE, PENDING, Tables, below, uniform, waiting_cost
 from twin.util.compiled import kernel
 
 _SKIP_SHARE = 0.03
@@ -57,12 +57,13 @@ def _find_savings(t: Tables, order: int, limit: int) -> int:
 
 
 @kernel
-def _choose_batch(t: Tables, candidates: int, allowed: int, crowding: float) -> int:
+def _choose_batch(t: Tables, order: int, candidates: int, allowed: int, crowding: float) -> int:
     """The cheapest of the first `allowed` batches. A full one counts as dearer by a random share of `crowding`."""
     best, least = NOWHERE, math.inf
     for index in range(candidates):
         batch = t.batches[t.lists[CANDIDATES, index]]
         added = t.stations[batch.station].alone - batch.saving + 1e-6 * uniform(t)
+        added += waiting_cost(t, order, t.lists[CANDIDATES, index])
         if batch.size == t.run[0].capacity:
             added += crowding * uniform(t) + 1e-3
         if added < least and t.lists[CANDIDATES, index] < allowed and uniform(t) > _SKIP_SHARE:
@@ -77,10 +78,11 @@ def _choose_batch(t: Tables, candidates: int, allowed: int, crowding: float) -> 
             break
         number = number + 1 if number + 1 < allowed else 0
         batch = t.batches[number]
-        if batch.size == 0 and number >= t.run[0].front:
+        if batch.size == 0 and number >= t.run[0].fixed:
             batch.station = cheapest
-        if batch.size < t.run[0].capacity and t.stations[batch.station].alone < least:
-            best, least = number, t.stations[batch.station].alone
+        added = t.stations[batch.station].alone + waiting_cost(t, order, number)
+        if batch.size < t.run[0].capacity and added < least:
+            best, least = number, added
     return best
 
 
@@ -93,7 +95,7 @@ def insert(t: Tables, order: int, noise: float, crowding: float) -> bool:
     run, row = t.run[0], t.orders[order]
     price_stations(t, row.units)
     candidates = _find_savings(t, order, run.capacity + (crowding < math.inf))
-    batch = _choose_batch(t, candidates, run.front if order < run.urgent else len(t.batches), crowding)
+    batch = _choose_batch(t, order, candidates, run.front if order < run.urgent else len(t.batches), crowding)
     if batch == NOWHERE:
         return False
     join(t, order, batch)

@@ -79,12 +79,13 @@ def _first_plan(indexed: IndexedFloor, tables: Tables) -> _Schedule:
     temperature.
     """
     units = np.maximum(tables.orders["units"], 1.0)
-    near = max(float(np.quantile(indexed.trips, 0.25, axis=0).mean()), 1e-3) if indexed.trips.size else 1.0
+    near = indexed.near_trip
     last_softness = _HARD * float(units.mean())
     stiffness = indexed.balance_weight * float((units**2).mean()) / len(tables.stations)
     first_softness = max(last_softness, 10 * _SOFT * stiffness / near)
     advance(tables, 0, 1.0, first_softness)
-    trip = tables.run["distance"][0] / max(1, tables.racks["visits"].sum())
+    waits = tables.waits[np.arange(len(units)), np.minimum(tables.orders["batch"], tables.waits.shape[1] - 1)].sum()
+    trip = max(tables.run["distance"][0] - waits, 0.0) / max(1, tables.racks["visits"].sum())
     return _Schedule(float(trip) or near, first_softness, last_softness)
 
 

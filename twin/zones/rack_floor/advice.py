@@ -1,4 +1,4 @@
-"""A rack floor's advice: the next batches, with their stations and racks."""
+"""A rack floor's advice: the next batches, or the orders for the next free slots, with their racks."""
 
 from collections import defaultdict
 
@@ -17,6 +17,7 @@ from twin.schema.decisions import Allocate, Batch, Decision, Predicted, Proposal
 from twin.util.wording import counted
 from twin.zones.rack_floor.backlog import OrdersToPlan, orders_to_plan
 from twin.zones.rack_floor.commitments import Commitments, demand_of
+from twin.zones.rack_floor.slot_advice import plan_slots, slots_hold
 
 REVIEW_SECONDS = 10.0
 _LIFETIME_SECONDS = 1800.0
@@ -32,34 +33,51 @@ def advise(snapshot: Snapshot[RackFloorConfig]) -> list[Proposal]:
     commitments = Commitments(snapshot)
     backlog = orders_to_plan(snapshot, waiting, commitments)
     last = next((made for made in reversed(snapshot.decisions) if isinstance(made.action, Allocate)), None)
-    if last and _still_holds(last, snapshot, backlog, commitments):
-        return []
+    by_slot = snapshot.figures.refill == "slot"
+    if last and _is_current(last, snapshot, backlog):
+        assert isinstance(last.action, Allocate)
+        if (
+            slots_hold(last.action, snapshot, backlog)
+            if by_slot
+            else _batches_hold(last, snapshot, backlog, commitments)
+        ):
+            return []
     if _keeps_up(snapshot, backlog, commitments) and not (last and last.status == "open"):
         return []
+    action, predicted, instruction = (
+        plan_slots(snapshot, backlog, commitments, last) if by_slot else _plan_batches(snapshot, backlog, commitments)
+    )
+    reason = " ".join(filter(None, [instruction, _shortage(backlog)]))
+    return [Proposal(action=action, reason=reason, predicted=predicted, lifetime_seconds=_LIFETIME_SECONDS)]
+
+
+def _plan_batches(
+    snapshot: Snapshot[RackFloorConfig], backlog: OrdersToPlan, commitments: Commitments
+) -> tuple[Allocate, Predicted, str]:
     floor = _floor(snapshot.figures, backlog, commitments)
     committed = [commitments.workload[str(station.id)] for station in floor.stations]
     usual = priced(floor, first_come(floor).batches, committed)
     plan = min(usual, _searched(floor, backlog, committed), key=lambda plan: plan.cost)
-    action = Allocate(batches=_in_turn(plan, backlog), short=backlog.short)
-    reason = " ".join(filter(None, [_instruction(action, plan, usual), _shortage(backlog)]))
+    action = Allocate(batches=_batches(plan), short=backlog.short)
     predicted = Predicted(before=usual.cost, after=plan.cost, measure="plan_cost")
-    return [Proposal(action=action, reason=reason, predicted=predicted, lifetime_seconds=_LIFETIME_SECONDS)]
+    return action, predicted, _instruction(action, plan, usual)
 
 
 def _keeps_up(snapshot: Snapshot[RackFloorConfig], backlog: OrdersToPlan, commitments: Commitments) -> bool:
     """Where the floor releases orders by itself and the next free station can take all that wait, no plan gains."""
-    nothing_to_choose = len(backlog.orders) <= snapshot.figures.batch_capacity and not (
-        backlog.pressing or backlog.short
-    )
+    nothing_to_choose = len(backlog.orders) <= snapshot.figures.batch_capacity and not (backlog.urgent or backlog.short)
     return nothing_to_choose and has_measured_demand(snapshot) and all(commitments.workload.values())
 
 
-def _still_holds(
+def _is_current(last: Decision, snapshot: Snapshot[RackFloorConfig], backlog: OrdersToPlan) -> bool:
+    assert isinstance(last.action, Allocate)
+    return last.status != "expired" and snapshot.time < last.expires and set(last.action.short) == set(backlog.short)
+
+
+def _batches_hold(
     last: Decision, snapshot: Snapshot[RackFloorConfig], backlog: OrdersToPlan, commitments: Commitments
 ) -> bool:
     """A plan stands until it misses an order, names one that has gone, or counts on stock that has."""
-    if last.status == "expired" or snapshot.time >= last.expires:
-        return False
     assert isinstance(last.action, Allocate)
     names = {order.id for order in snapshot.orders if is_waiting(order)}
     present = {order.id for order in snapshot.orders}
@@ -70,10 +88,8 @@ def _still_holds(
         if names.intersection(batch.orders) or (last.status == "open" and present.isdisjoint(batch.orders))
     ]
     planned = {name for batch in left for name in batch.orders}
-    return (
-        set(last.action.short) == set(backlog.short)
-        and {order.id for order in backlog.orders} <= planned <= names
-        and commitments.covers(pick for batch in left for pick in batch.picks)
+    return {order.id for order in backlog.orders} <= planned <= names and commitments.covers(
+        pick for batch in left for pick in batch.picks
     )
 
 
@@ -105,19 +121,17 @@ def _floor(config: RackFloorConfig, backlog: OrdersToPlan, commitments: Commitme
 def _searched(floor: FloorSpec, backlog: OrdersToPlan, committed: list[int]) -> Allocation:
     squared_lines = sum(len(order.lines) ** 2 for order in floor.orders)
     moves = len(floor.orders) * min(_MOVES_PER_ORDER, _SQUARED_LINES_SEARCHED / max(squared_lines, 1))
-    return search(floor, Budget(moves=moves), side=SideConstraints(committed, backlog.urgent))
+    return search(floor, Budget(moves=moves), side=SideConstraints(committed, backlog.urgent, backlog.slack))
 
 
-def _in_turn(plan: Allocation, backlog: OrdersToPlan) -> list[Batch]:
-    """The plan's batches, each at the turn of its most pressing order."""
-    turn: dict[str | int, int] = {order.id: place for place, order in enumerate(backlog.orders)}
+def _batches(plan: Allocation) -> list[Batch]:
     return [
         Batch(
             station=str(batch.station),
             orders=[str(name) for name in batch.orders],
             picks=[RackPick(rack=str(pick.rack), sku=pick.sku, qty=pick.qty) for pick in batch.picks],
         )
-        for batch in sorted(plan.batches, key=lambda batch: min(turn[name] for name in batch.orders))
+        for batch in plan.batches
     ]
 
 

@@ -6,14 +6,16 @@ from typing import NamedTuple
 from twin.config.kinds.rack_floor import RackFloorConfig
 from twin.forecasting.snapshot import OpenOrder, Snapshot
 from twin.zones.rack_floor.commitments import Commitments, demand_of
+from twin.zones.rack_floor.turns import Standing
 
 _ROUNDS_PLANNED = 3
 _FEWEST_PLANNED = 300
 _MOST_PLANNED = 2_000
 _MOST_LINES = 6_000
-_TURNOVERS_UNTIL_OLD = 2.0
-_LEAST_PATIENCE_SECONDS = 300.0
-_MOST_PATIENCE_SECONDS = 1800.0
+_USUAL_GAP_SECONDS = 10.0
+"""Between releases, until anything is measured."""
+_DUE_MARGIN = 0.9
+"""The share of the releases expected before an order is due that may go ahead of it."""
 _SHARE_FOR_OLD = 1 / 3
 """Of one batch. With more, a floor that is behind would revert to first come, first served, and fall further."""
 
@@ -23,10 +25,10 @@ class OrdersToPlan(NamedTuple):
 
     orders: list[OpenOrder]
     """Those to plan, in order of their claim on stock and stations."""
+    slack: list[float]
+    """For each, how many releases may go before it. It is negative for one that has been overtaken too often."""
     urgent: int
-    """So many of the first must be in the stations' very next batches."""
-    pressing: bool
-    """Whether any is old or has priority. If none is, only the oldest counts as urgent."""
+    """So many of the first are overdue or have priority, and must be the very next."""
     short: list[str]
     shortfall: Counter[str]
     """The units that must come in for the short orders to be covered too."""
@@ -37,23 +39,23 @@ def orders_to_plan(
 ) -> OrdersToPlan:
     config = snapshot.figures
     covered, short, shortfall = _within_stock(sorted(waiting, key=lambda order: -order.priority), commitments)
-    patience = _patience(snapshot, len(waiting))
-    old = [
-        order
-        for order in covered
-        if snapshot.time - order.created > patience or snapshot.time > (order.due or snapshot.time)
-    ]
+    slack = _slacks(snapshot, waiting)
+    places = config.batch_capacity * len(config.stations)
+    # With slot refill, the bound is on an order's completion, so one that is quickly picked may be released later.
+    least = -places if config.refill == "slot" else 0
+    old = [order for order in covered if slack[order.id] < least or snapshot.time > (order.due or snapshot.time)]
     old = sorted(old, key=lambda order: order.created)[: max(1, int(_SHARE_FOR_OLD * config.batch_capacity))]
     first = {order.id: order for order in (*old, *(order for order in covered if order.priority > 0))}
-    places = config.batch_capacity * len(config.stations)
     most = min(max(_ROUNDS_PLANNED * places, _FEWEST_PLANNED), _MOST_PLANNED)
     orders, lines = list[OpenOrder](), 0
-    for order in (*first.values(), *(order for order in covered if order.id not in first)):
+    others = sorted((order for order in covered if order.id not in first), key=lambda order: slack[order.id])
+    for order in (*first.values(), *others):
         if len(orders) == most or lines > _MOST_LINES:
             break
         orders.append(order)
         lines += len(order.picks)
-    return OrdersToPlan(orders, min(max(len(first), 1), places, len(orders)), bool(first), short, shortfall)
+    slacks = [min(slack[it.id], place) if it.id in first else slack[it.id] for place, it in enumerate(orders)]
+    return OrdersToPlan(orders, slacks, min(len(first), places, len(orders)), short, shortfall)
 
 
 def _within_stock(orders: list[OpenOrder], commitments: Commitments) -> tuple[list[OpenOrder], list[str], Counter[str]]:
@@ -71,12 +73,34 @@ def _within_stock(orders: list[OpenOrder], commitments: Commitments) -> tuple[li
     return covered, short, unmet - stock
 
 
-def _patience(snapshot: Snapshot[RackFloorConfig], waiting: int) -> float:
-    """The seconds after which a waiting order counts as old.
+def slack_of(snapshot: Snapshot[RackFloorConfig], order: str, place: int) -> float:
+    """How many more releases the bound on overtaking allows before an order, which is at `place` in the backlog."""
+    config, standing = snapshot.figures, snapshot.for_adviser
+    releases, ahead = standing.turns.get(order, (standing.releases, place))
+    return float((1 + config.allowed_overtaking) * max(ahead, config.batch_capacity) - (standing.releases - releases))
 
-    By Little's law, first come, first served would keep an order waiting for the backlog over the
-    order rate.
-    """
-    rate = snapshot.order_rate.mean
-    turnovers = _TURNOVERS_UNTIL_OLD * waiting / rate if rate else _MOST_PATIENCE_SECONDS
-    return min(max(turnovers, _LEAST_PATIENCE_SECONDS), _MOST_PATIENCE_SECONDS)
+
+def _slacks(snapshot: Snapshot[RackFloorConfig], waiting: list[OpenOrder]) -> dict[str, float]:
+    """How many releases may go before each order, by the bound on overtaking and by its due time."""
+    config, standing = snapshot.figures, snapshot.for_adviser
+    assert isinstance(standing, Standing)
+    stretch = 1 + config.allowed_overtaking
+    slack = {order.id: slack_of(snapshot, order.id, place) for place, order in enumerate(waiting)}
+    by_due = sorted((order for order in waiting if order.due is not None), key=lambda order: order.due or 0.0)
+    if config.serve == "due":
+        slack = {order.id: stretch * len(waiting) for order in waiting}
+        slack |= {order.id: stretch * place for place, order in enumerate(by_due)}
+    gap = standing.release_gap or (1 / snapshot.order_rate.mean if snapshot.order_rate.mean else _USUAL_GAP_SECONDS)
+    at_station = standing.station_seconds or gap * config.batch_capacity * len(config.stations)
+    # An order with less than half the usual time at a station left can no longer be saved.
+    allowed = {
+        order.id: max((left - at_station) / max(gap, 1e-3) * _DUE_MARGIN - config.batch_capacity, 0.0)
+        for order in by_due
+        if (left := (order.due or 0.0) - snapshot.time) > at_station / 2
+    }
+    places = {order.id: place for place, order in enumerate(waiting)}
+    hurried = sum(turns < places[name] - config.batch_capacity for name, turns in allowed.items())
+    for name, turns in allowed.items():
+        # Where most orders need to go before their turn, none can.
+        slack[name] = min(slack[name], turns if 2 * hurried <= len(waiting) else max(turns, places[name]))
+    return slack

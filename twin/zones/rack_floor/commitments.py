@@ -36,6 +36,8 @@ class Commitments:
         for name, rack in snapshot.racks.items():
             for sku in rack.stock.keys() & wanted:
                 self.free[sku][name] = max(int(rack.stock[sku]), 0)
+        self.stock = {sku: dict(racks) for sku, racks in self.free.items()}
+        """The same before the released orders have had their share."""
         released = {order.id: order for order in snapshot.orders if not is_waiting(order)}
         needs = {name: demand_of(order) for name, order in released.items()}
         for batch in _batches_followed(snapshot, released):

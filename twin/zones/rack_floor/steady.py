@@ -1,4 +1,4 @@
-"""A rack floor's steady state under first-come batches, by a short seeded simulation.
+"""A rack floor's steady state with orders in turn, by a short seeded simulation.
 
 Larger batches need fewer racks for each pick, so stations are nearly always at work long before the floor is full.
 `utilization` is therefore the order rate over the most that full batches put through.
@@ -6,14 +6,16 @@ Larger batches need fewer racks for each pick, so stations are nearly always at 
 
 import math
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from twin.config.kinds.rack_floor import RackFloorConfig
-from twin.queueing.steady import at_stations, finite, missing_keys, moments
+from twin.queueing.steady import at_stations, finite, missing_keys, moments, ratio
 from twin.schema.steady_state import SteadyState
-from twin.util.compiled import Floats
+from twin.util.compiled import Floats, Ints
 from twin.zones.rack_floor.batch_queue import OrderStream, PickLog, RackFleet, serve_as_measured, serve_with_fleet
+from twin.zones.rack_floor.slot_steady import SlotRuns
 
 _PICKS = 24_000
 _FEWEST_ORDERS = 200
@@ -25,8 +27,10 @@ Serve = Callable[[OrderStream, PickLog], None]
 
 
 def solve(config: RackFloorConfig) -> SteadyState:
-    measured = config.rack_time is not None and config.picks_per_rack is not None
-    needs = ["pick_time"] + ([] if measured else ["robots", "robot_speed"]) + ([] if config.backlog else ["order_rate"])
+    by_slot = config.refill == "slot"
+    measured = config.fetch_time is not None if by_slot else None not in (config.rack_time, config.picks_per_rack)
+    needs = ["pick_time", *(["robots"] if by_slot or not measured else []), *([] if measured else ["robot_speed"])]
+    needs += [] if config.backlog else ["order_rate"]
     if missing := missing_keys(config, *needs):
         return SteadyState(missing=missing)
     random = np.random.default_rng(0)
@@ -36,11 +40,18 @@ def solve(config: RackFloorConfig) -> SteadyState:
     sizes = random.permutation(np.searchsorted(shares.cumsum(), (np.arange(count) + 0.5) / count) + 1)
     first_pick = np.concatenate(([0], sizes.cumsum()))
     capacity = min(config.batch_capacity, math.ceil(_MOST_BATCH_PICKS / lines))
-    serve = _measured(config, lines, random) if measured else _planned(config, first_pick[-1], random)
+    if by_slot:
+        shared = not (measured and config.picks_per_rack)
+        serve: Serve = SlotRuns(config, first_pick, partial(_homes, config, first_pick[-1], random, shared)).serve
+    else:
+        serve = _measured(config, lines, random) if measured else _planned(config, first_pick[-1], random)
     most = _max_throughput(serve, OrderStream(np.zeros(count // 2), first_pick[: count // 2 + 1], capacity))
     rate = config.order_rate
     if rate is None:
-        return SteadyState(method="simulation", throughput=finite(most), max_throughput=finite(most))
+        state = SteadyState(method="simulation", throughput=finite(most), max_throughput=finite(most))
+        if by_slot:  # Every slot is always taken, so Little's law gives the time.
+            state.order_seconds = ratio((config.backlog or 0) + config.batch_capacity * len(config.stations), most)
+        return state
     state = SteadyState(rate < most, "simulation", rate / most, throughput=min(rate, most), max_throughput=finite(most))
     if rate >= most:
         state.backlog_growth_per_second = (rate - most) * lines
@@ -113,21 +124,27 @@ def _waits_per_pick(config: RackFloorConfig, lines: float) -> Floats:
 
 
 def _planned(config: RackFloorConfig, picks: int, random: np.random.Generator) -> Serve:
-    """The simulation of the robots themselves, for a floor with no measured rack times.
-
-    Each SKU lies in random racks that never run out. Which racks the best sellers got is averaged
-    over.
-    """
+    """The simulation of the robots themselves, for a floor with no measured rack times."""
     assert config.robots is not None
     assert config.robot_speed is not None
     places = np.array(config.rack_positions, np.float64) / config.robot_speed
     haul = np.abs(places[:, None] - np.array(config.positions) / config.robot_speed).sum(axis=2)
-    popularity = np.arange(1.0, config.skus + 1) ** -config.popularity_skew
-    skus = random.choice(config.skus, picks, p=popularity / popularity.sum())
-    _, stocked = np.unique(skus + config.skus * (np.arange(picks) // (_PICKS // 12)), return_inverse=True)
-    copies = min(config.racks_per_sku, config.racks)
-    # Sorted draws from a shorter range, spread out by their rank, are distinct.
-    homes = np.sort(random.integers(config.racks - copies + 1, size=(stocked.max() + 1, copies))) + np.arange(copies)
-    fleet = RackFleet(config.robots, homes[stocked], haul, places)
+    homes = _homes(config, picks, random, True, min(config.racks_per_sku, config.racks))
+    fleet = RackFleet(config.robots, homes, haul, places)
     pick_time = moments(config.pick_time)
     return lambda orders, log: serve_with_fleet(orders, pick_time, fleet, random, log)
+
+
+def _homes(config: RackFloorConfig, picks: int, random: np.random.Generator, shared: bool, copies: int) -> Ints:
+    """By pick, the racks that hold its SKU. Unless SKUs are `shared`, each pick has one of its own.
+
+    Each SKU lies in random racks that never run out. Which racks the best sellers got is averaged over.
+    """
+    stocked = np.arange(picks)
+    if shared:
+        popularity = np.arange(1.0, config.skus + 1) ** -config.popularity_skew
+        skus = random.choice(config.skus, picks, p=popularity / popularity.sum())
+        _, stocked = np.unique(skus + config.skus * (np.arange(picks) // (_PICKS // 12)), return_inverse=True)
+    # Sorted draws from a shorter range, spread out by their rank, are distinct.
+    homes = np.sort(random.integers(config.racks - copies + 1, size=(stocked.max() + 1, copies))) + np.arange(copies)
+    return np.asarray(homes[stocked])

@@ -16,7 +16,7 @@ _REFILL_BELOW = 0.3
 
 @dataclass(slots=True, eq=False)
 class StoredRack:
-    """A rack with its stock, and the units of it that batches have reserved."""
+    """A rack with its stock, and the units of it that released orders have reserved."""
 
     name: str
     position: GridPoint
@@ -82,6 +82,11 @@ class RackStore:
             rack = min(self._homes[sku], key=lambda rack: rack.stock[sku])
             rack.stock[sku] += shortfall + self._bin_units
             self._announce(rack)
+
+    def sources(self, sku: str, units: int) -> list[StoredRack]:
+        """The racks that can give all of a line or, if none can, a part of it."""
+        homes = self._homes[sku]
+        return [rack for rack in homes if rack.free(sku) >= units] or [rack for rack in homes if rack.free(sku) > 0]
 
     def draw(self, rack: StoredRack, sku: str, units: int) -> None:
         rack.stock[sku] -= units
