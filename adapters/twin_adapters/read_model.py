@@ -1,14 +1,18 @@
 """The read model: what a running twin shows to the API, the page and the metrics."""
 
 from dataclasses import dataclass, field
-from typing import Literal, Protocol
+from typing import TYPE_CHECKING, Literal, Protocol
 
 from twin.config.site import Site
 from twin.config.zone import ZoneConfig
 from twin.schema.decisions import Decision
-from twin.schema.reports import EventCounts, OrderReport, RackReport, SiteReport, WaitHistogram
+from twin.schema.outlook import Outlook
+from twin.schema.reports import EventCounts, JourneyReport, OrderReport, RackReport, SiteReport, WaitHistogram
 from twin.util.instants import Instant
 from twin_adapters.mqtt.publishing import PublishCause
+
+if TYPE_CHECKING:
+    from twin.forecasting.flow_snapshot import FlowSnapshot
 
 PostOutcome = Literal["stored", "refused", "unavailable"]
 
@@ -122,6 +126,15 @@ class ReadModel(Protocol):
 
     def state(self) -> SiteReport:
         """Counts, queues and estimates as of now, with the latest steady state and forecasts."""
+
+    def outlook(self) -> Outlook | None:
+        """The latest one. None until there is an event, and the models are loaded."""
+
+    def flow_snapshots(self) -> "list[FlowSnapshot]":
+        """The flows that have an outlook, as they are now."""
+
+    def journey(self, order: str) -> JourneyReport | None:
+        """If several flows know the name, the newest."""
 
     def waits(self, zone: str) -> dict[str, WaitHistogram]: ...
 

@@ -18,6 +18,21 @@ _KEPT_PER_KIND = 50
 CALLS_UNTIL_QUIET = 3
 
 
+def new_decision(zone: str, now: float, proposal: Proposal, previous_id: str | None) -> Decision:
+    """Its id follows from its content, so that the same events give the same ids."""
+    content = zone, now, previous_id, proposal.action.model_dump_json()
+    return Decision(
+        id=sha256(ascii(content).encode()).hexdigest()[:16],
+        time=now,
+        zone=zone,
+        kind=proposal.action.kind,
+        action=proposal.action,
+        reason=proposal.reason,
+        predicted=proposal.predicted,
+        expires=now + proposal.lifetime_seconds,
+    )
+
+
 class Decider:
     """One zone's decisions, of which at most one of each kind is open. It runs on event time, on one thread."""
 
@@ -106,18 +121,8 @@ class Decider:
         kind, now = proposal.action.kind, snapshot.time
         made = self._made[kind]
         superseded = self._close_latest(kind, "superseded")
-        content = (self._zone, now, made[-1].id if made else None, proposal.action.model_dump_json())
-        decision = Decision(
-            id=sha256(ascii(content).encode()).hexdigest()[:16],
-            time=now,
-            zone=self._zone,
-            kind=kind,
-            action=proposal.action,
-            reason=proposal.reason,
-            predicted=proposal.predicted,
-            expires=now + proposal.lifetime_seconds,
-            supersedes=superseded[0].id if superseded else None,
-        )
+        decision = new_decision(self._zone, now, proposal, made[-1].id if made else None)
+        decision.supersedes = superseded[0].id if superseded else None
         made.append(decision)
         self._evidence[decision.id] = Evidence(decision.action, snapshot)
         return [*superseded, decision]

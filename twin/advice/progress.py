@@ -53,7 +53,7 @@ def progress(action: Action, snapshot: Snapshot[Any]) -> ActionProgress:
         case decisions.Allocate():
             return _of_batches(action, snapshot)
         case decisions.MoveStaff() | decisions.ExtendShift() | decisions.Expedite():
-            return ActionProgress(done=False, pending=True)
+            raise ValueError(f"{action.kind} concerns a flow, and no single zone shows whether it is followed")
         case _:
             assert_never(action)
 

@@ -1,18 +1,24 @@
 """Solves a snapshot's steady state and simulates its future. This is the slow part, and any thread may do it."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
+from math import inf
 from typing import Any
 
+import numpy as np
+
 from twin.forecasting.deciles import deciles
-from twin.forecasting.distribution import Quantiles, as_forecast, given_age, refreshed
-from twin.forecasting.snapshot import OpenOrder, Snapshot
+from twin.forecasting.distribution import IssuedForecast, Quantiles, as_forecast, given_age, refreshed
+from twin.forecasting.snapshot import AskedOrders, Snapshot
 from twin.schema.reports import Backlog
 from twin.schema.steady_state import SteadyState
 from twin.simulation.inputs import BACKLOG_MINUTES
+from twin.util.compiled import Floats
 from twin.zones.kinds import solve
 
 AT_RISK = 0.2
 """The probability of missing its due time from which an order is at risk."""
+_MOST_RANKED = 1_000
 
 
 @dataclass(slots=True)
@@ -23,41 +29,79 @@ class Analysis:
     steady_state: SteadyState
     waits_now: dict[str, float] = field(default_factory=dict)
     backlog: list[Backlog] = field(default_factory=list)
-    forecasts: dict[str, tuple[float, Quantiles]] = field(default_factory=dict)
-    """Each order's creation time, since an id may come again, and the quantiles of its time."""
+    rows: dict[str, int] = field(default_factory=dict)
+    """Each order's row in `created` and `times_left`."""
+    created: Floats = field(default_factory=lambda: np.zeros(0))
+    times_left: Floats | None = None
+    stretch: tuple[float, float] = (1.0, 1.0)
     ranked: list[tuple[str, bool]] = field(default_factory=list)
-    """Orders from the likeliest to be late to the least, each with whether it is at risk."""
+    """The riskiest orders, from the likeliest to be late on, each with whether it is at risk."""
+    more_at_risk: int = 0
+    """Where there are too many orders to rank, those of the rest that the simulation alone puts at risk."""
+
+    def forecast(self, name: str, created: float, first: IssuedForecast | None) -> Quantiles | None:
+        """The quantiles of an order's time. `created` tells it from an earlier order of the same name."""
+        row = self.rows.get(name)
+        if row is None or self.created[row] != created:
+            return None
+        age = max(self.time - created, 0.0)
+        if self.times_left is None:
+            return given_age(first.quantiles, age) if first else None
+        p10, p50, p90 = self.times_left[row].tolist()
+        return refreshed(first, (p10, p50, p90), age, self.stretch)
+
+
+def steady_state(snapshot: Snapshot[Any]) -> SteadyState:
+    doubt = snapshot.steady_state_doubt
+    if doubt == "always":
+        return SteadyState()
+    found = solve(snapshot.figures)
+    if doubt == "unless unstable" and found.stable is False:
+        return SteadyState(utilization=found.utilization, max_throughput=found.max_throughput)
+    if doubt and found.method == "exact":
+        found.method = "approximation"
+    return found
 
 
 def analyse(snapshot: Snapshot[Any]) -> Analysis:
-    analysis = Analysis(snapshot.time, solve(snapshot.figures))
-    if snapshot.simulation is None:
-        for order in snapshot.orders:
-            if order.first_forecast is not None:
-                quantiles = given_age(order.first_forecast.quantiles, snapshot.time - order.created)
-                analysis.forecasts[order.id] = order.created, quantiles
-    else:
+    asked = snapshot.lazy_asked() if snapshot.lazy_asked else _asked_of(snapshot)
+    rows = dict(zip(asked.names, range(len(asked.names)), strict=True))
+    analysis = Analysis(snapshot.time, steady_state(snapshot), rows=rows, created=asked.created)
+    late = np.zeros(len(rows))
+    worry = snapshot.time - np.where(asked.due < inf, asked.due, asked.created)
+    if snapshot.simulation is not None:
         completions, waits, backlog = snapshot.simulation(snapshot.seed)
         analysis.waits_now = dict(zip(snapshot.stations, waits.mean(axis=0).tolist(), strict=True))
         ahead = zip(BACKLOG_MINUTES, deciles(backlog).round().tolist(), strict=True)
         analysis.backlog = [Backlog(minutes, *picks) for minutes, picks in ahead]
-        remaining = (deciles(completions) + snapshot.finishing_seconds).tolist()
-        for order, left in zip(snapshot.orders, remaining, strict=True):
-            age = max(snapshot.time - order.created, 0.0)
-            analysis.forecasts[order.id] = order.created, refreshed(order.first_forecast, left, age, snapshot.stretch)
-    risks = [_risk(order, analysis) for order in snapshot.orders if order.id in analysis.forecasts or order.due]
-    analysis.ranked = [(name, late >= AT_RISK) for late, _, name in sorted(risks, reverse=True)]
+        analysis.times_left = deciles(completions) + snapshot.finishing_seconds
+        analysis.stretch = snapshot.stretch
+        late = (snapshot.time + completions > asked.due).mean(axis=0)
+        worry += analysis.times_left[:, 1]
+    by_risk = np.lexsort((-worry, -late))
+    risks = (_risk(analysis, asked, row, snapshot.first_forecasts) for row in by_risk[:_MOST_RANKED].tolist())
+    analysis.ranked = [(name, late >= AT_RISK) for late, _, name in sorted(filter(None, risks), reverse=True)]
+    analysis.more_at_risk = int(np.count_nonzero(late[by_risk[_MOST_RANKED:]] >= AT_RISK))
     return analysis
 
 
-def _risk(order: OpenOrder, analysis: Analysis) -> tuple[float, float, str]:
+def _asked_of(snapshot: Snapshot[Any]) -> AskedOrders:
+    orders = snapshot.orders
+    created = np.array([order.created for order in orders], np.float64)
+    return AskedOrders([order.id for order in orders], created, np.array([order.due or inf for order in orders]))
+
+
+def _risk(
+    analysis: Analysis, asked: AskedOrders, row: int, first_forecasts: Mapping[str, IssuedForecast]
+) -> tuple[float, float, str] | None:
     """The probability of being late, then by how much; with no due time, the order's whole time."""
-    if order.id not in analysis.forecasts:
-        overdue = analysis.time - (order.due or analysis.time)
-        return float(overdue > 0), overdue, order.id
-    _, quantiles = analysis.forecasts[order.id]
-    if order.due is None:
-        return -1.0, quantiles[1], order.id
-    allowed = order.due - order.created
-    late = as_forecast(quantiles, allowed, analysis.time - order.created).late_probability or 0.0
-    return round(late, 2), quantiles[1] - allowed, order.id
+    name = asked.names[row]
+    created = float(asked.created[row])
+    due = float(asked.due[row])
+    quantiles = analysis.forecast(name, created, first_forecasts.get(name))
+    if quantiles is None:
+        return (float(analysis.time > due), analysis.time - due, name) if due < inf else None
+    if due == inf:
+        return -1.0, quantiles[1], name
+    late = as_forecast(quantiles, due - created, analysis.time - created).late_probability or 0.0
+    return round(late, 2), quantiles[1] - due + created, name

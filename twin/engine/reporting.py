@@ -14,12 +14,14 @@ from twin.mirror.records import Order
 from twin.schema.reports import BasketReport, Estimate, OrderReport, RobotReport, StationReport, ZoneReport
 from twin.schema.steady_state import SteadyState
 from twin.util.stations import NOWHERE
-from twin.zones.model import ZoneModel
+from twin.zones.model import Figures, ZoneModel
 
 _RISKIEST_ORDERS, _COMMONEST_BASKETS, _NAMED_STATIONS = 20, 10, 5
 
 
-def zone_report(state: ZoneState[Any], model: ZoneModel[Any, Any], analysis: Analysis | None) -> ZoneReport:
+def zone_report(
+    state: ZoneState[Any], model: ZoneModel[Any, Any], analysis: Analysis | None, learned: Figures, notes: list[str]
+) -> ZoneReport:
     floor = state.floor
     analysis = analysis or Analysis(floor.now, SteadyState())
     stations = {
@@ -53,15 +55,17 @@ def zone_report(state: ZoneState[Any], model: ZoneModel[Any, Any], analysis: Ana
         robots=robot_reports(model),
         baskets=_baskets(state.estimates),
         observed_wait_seconds=floor.queues.recent_wait,
-        orders_at_risk=sum(at_risk and name in floor.orders for name, at_risk in analysis.ranked),
+        orders_at_risk=sum(at_risk and name in floor.orders for name, at_risk in analysis.ranked)
+        + analysis.more_at_risk,
         riskiest_orders=[order_report(state, it, state.forecaster.issued.get(it.id), analysis) for it in riskiest],
         backlog=analysis.backlog,
         changes=list(state.estimates.changes),
         repairs=dict(floor.repairs),
         late_events=state.stream.late,
         sequence_gaps=state.stream.sequences.missing,
-        notes=_notes(order_rate, stations) + feed_notes(floor),
         clock_offsets=clock_offsets(floor),
+        notes=_notes(order_rate, stations) + notes + feed_notes(floor),
+        learned=learned,
         unassigned_picks=len(floor.queues.unplaced.queue),
     )
 
@@ -86,10 +90,9 @@ def order_report(
     stations = order.visited
     if order.status == "open":
         stations = sorted({pick.station for pick in order.done + order.picks} - {NOWHERE})
-        age = max(state.floor.now - order.created, 0.0)
-        created, quantiles = analysis.forecasts.get(order.id, (None, None)) if analysis else (None, None)
-        if created != order.created:
-            quantiles = issued.quantiles if issued else None
+        age = max(max(state.floor.now, analysis.time if analysis else 0.0) - order.created, 0.0)
+        quantiles = analysis.forecast(order.id, order.created, issued) if analysis else None
+        quantiles = quantiles or (issued.quantiles if issued else None)
         if quantiles is not None:
             latest = as_forecast(given_age(quantiles, age) if age > quantiles[0] else quantiles, allowed, age)
     return OrderReport(

@@ -5,30 +5,62 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from twin.advice.decider import CALLS_UNTIL_QUIET, Decider
+from twin.advice.flow_decider import FLOW_KINDS, FlowDecider
 from twin.config.site import Site
 from twin.engine.analysis import analyse
+from twin.engine.flow import FlowTwin
 from twin.engine.zone import ZoneTwin
+from twin.forecasting.boosting import Trainer
+from twin.forecasting.flow_snapshot import FlowSnapshot
+from twin.forecasting.outlook import analyse_flow, site_outlook
 from twin.forecasting.snapshot import Snapshot
 from twin.schema.decisions import Decision
 from twin.schema.events import Event
-from twin.schema.reports import ZoneReport
+from twin.schema.outlook import Outlook
+from twin.schema.reports import JourneyReport, ZoneReport
+from twin.util.local_time import SiteClock
 from twin.zones import kinds
 
 REVIEW_SECONDS = 5.0
+_FOLLOW_UP_SECONDS = 60.0
+
+
+def site_clock(site: Site) -> SiteClock:
+    return SiteClock(site.timezone, site.closed)
 
 
 class SiteTwin:
     """Routes events to the twins of their zones, and makes the decisions.
 
-    Zones share nothing, so each may be used by one thread at a time, and another thread may review its snapshots.
+    Flows share nothing, so each may be used by one thread at a time, and another thread may review its snapshots.
     """
 
-    def __init__(self, site: Site, zones: Mapping[str, ZoneTwin] | None = None, *, forecasting: bool = True) -> None:
-        """`zones` are restored twins, of all of the site's zones or of some."""
-        self.zones = dict(zones or {name: ZoneTwin(name, config, site.settings) for name, config in site.zones.items()})
+    def __init__(
+        self,
+        site: Site,
+        zones: Mapping[str, ZoneTwin] | None = None,
+        *,
+        forecasting: bool = True,
+        trainer: Trainer | None = None,
+    ) -> None:
+        """`zones` are restored twins, of all of the site's flows or of some."""
+        clock = site_clock(site)
+        self.zones = dict(
+            zones or {name: ZoneTwin(name, config, site.settings, clock=clock) for name, config in site.zones.items()}
+        )
+        flows = [flow for flow in site.flows() if flow.name in self.zones]
+        self.flows = {flow.name: FlowTwin(flow, self.zones, site.settings) for flow in flows}
+        self.flow_of = {zone: flow for flow in self.flows.values() for zone in flow.zones}
+        self.flow_decider = FlowDecider(site.move_seconds, clock)
         self._deciders: dict[str, Decider] = {}
         for twin in self.zones.values():
             twin.forecasting = forecasting
+            twin.forecasts.trainer = trainer or Trainer()
+
+    @property
+    def has_dues(self) -> bool:
+        """Whether any order has had a due time. Without one, none can be late."""
+        return any(twin.state.floor.has_dues for twin in self.zones.values())
 
     def submit(self, zone: str, event: Event, received: float | None = None) -> None:
         self.zones[zone].submit(event, received)
@@ -41,12 +73,38 @@ class SiteTwin:
     def report(self, zone: str) -> ZoneReport:
         """A zone as of now, with a steady state and forecasts that are worked out for this call."""
         twin = self.zones[zone]
-        return twin.report(analyse(twin.snapshot()))
+        return twin.report(analyse(twin.snapshot(self.flow_of[zone].time_for(zone))))
+
+    def flow_snapshots(self, now: float = 0.0) -> list[FlowSnapshot]:
+        """At the site's last event, or at a later time `now` with no event since."""
+        now = max(now, *(flow.last_event for flow in self.flows.values()))
+        return [flow.snapshot(now) for flow in self.flows.values()]
+
+    def outlook(self, now: float = 0.0) -> Outlook | None:
+        """Worked out for this call, and kept to be held against the outcome. None before the first event."""
+        analyses = [analyse_flow(snapshot) for snapshot in self.flow_snapshots(now)]
+        for analysis in analyses:
+            self.flows[analysis.name].keep_outlook(analysis)
+        return site_outlook(analyses)
+
+    def journey(self, order: str) -> JourneyReport | None:
+        """With forecasts that are worked out for this call. If several flows know the name, the newest."""
+        found = []
+        for flow in self.flows.values():
+            zones = [twin for twin in flow.zones.values() if twin.order(order)]
+            stays = {twin.name: it for twin in zones if (it := twin.order(order, analyse(twin.snapshot())))}
+            if stays:
+                found.append(flow.journey(order, stays, analyse_flow(flow.snapshot())))
+        return max(filter(None, found), key=lambda journey: journey.created, default=None)
 
     def recall(self, zone: str, earlier: Iterable[Decision]) -> None:
         """Go on from the decisions that an earlier run made."""
         pace = kinds.review_seconds(self.zones[zone].config)
-        self._deciders[zone] = Decider(zone, lambda snapshot: kinds.advise(snapshot), pace, earlier)
+        earlier = list(earlier)
+        own = [decision for decision in earlier if decision.kind not in FLOW_KINDS]
+        self._deciders[zone] = Decider(zone, lambda snapshot: kinds.advise(snapshot), pace, own)
+        if len(own) < len(earlier):
+            self.flow_decider.recall(zone, earlier)
 
     def review(self, snapshot: Snapshot[Any]) -> list[Decision]:
         """A zone's decisions whose status has changed, then its new ones."""
@@ -90,5 +148,14 @@ class ReviewSchedule:
                 if self._reviews_left[name]:
                     self._reviews_left[name] -= 1
                     twin.tick(self._turn * self._seconds)
-                    yield from self._twin.review(twin.snapshot())
+                    if twin.is_advised:
+                        yield from self._twin.review(twin.snapshot())
+            yield from self._review_flows(self._turn * self._seconds)
         self._turn = max(last, self._turn or last)
+
+    def _review_flows(self, now: float) -> list[Decision]:
+        decider = self._twin.flow_decider
+        is_due = any(decider.is_due(name, now) for name in self._twin.flows)
+        if not self._twin.has_dues or not (is_due or (decider.has_open and now % _FOLLOW_UP_SECONDS < self._seconds)):
+            return []
+        return decider.review(self._twin.flow_snapshots(now))

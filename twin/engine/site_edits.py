@@ -32,6 +32,8 @@ def follow_stations(state: ZoneState[Any], stations: Renumbering) -> None:
     reorder.held = held
     state.estimates.follow_stations(stations)
     state.parameters = ParameterCache()
+    state.network.figures = None
+    state.new_orders.stand_ins = {}
 
 
 def follow_rules(state: ZoneState[Any], config: ZoneConfig) -> None:

@@ -25,7 +25,10 @@ def _to_format_2(stored: Stored, kind: str) -> Stored:
     elif kind == "rack-floor":
         memory["stations"] = memory.pop("docks")
     elif kind == "pool":
-        state["memory"] = [servers | {"planned": None} for servers in memory]
+        state["memory"] = {
+            "servers": [servers | {"planned": None} for servers in memory],
+            "unseen": [{} for _ in memory],
+        }
         if "servers" in floor["rules"]:
             floor["rules"]["servers"] = dict(zip(estimates["stations"], floor["rules"]["servers"], strict=True))
     for station in (station for each in durations for station in each["stations"]):

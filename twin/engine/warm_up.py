@@ -1,13 +1,25 @@
 """Compiles a zone's models before real events need them."""
 
 from collections.abc import Iterator
+from functools import cache
 
+import numpy as np
+
+from twin.config.kinds.pool import PoolConfig
 from twin.config.kinds.rack_floor import RackFloorConfig
 from twin.config.site import Settings
 from twin.config.zone import ZoneConfig
 from twin.engine.analysis import analyse
 from twin.engine.zone import ZoneTwin
+from twin.forecasting.boosting import predict
 from twin.schema.events import EVENT_TYPES, Event
+
+
+@cache
+def warm_up_network() -> None:
+    """What any kind of zone may need: the network simulation, and the evaluation of trees."""
+    warm_up(PoolConfig.model_validate({"stations": ["a"]}))
+    predict(np.zeros((1, 4)), np.zeros((0, 2)), np.zeros(1))
 
 
 def warm_up(config: ZoneConfig) -> None:

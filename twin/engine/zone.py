@@ -2,34 +2,48 @@
 
 from collections import defaultdict, deque
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cache
 from itertools import islice
-from typing import Any, Self
+from typing import Any, Protocol, Self
 
 from twin.config.site import Settings
 from twin.config.zone import ZoneConfig
-from twin.engine import checkpoint, reporting
+from twin.engine import checkpoint, findings, reporting
 from twin.engine.analysis import Analysis
 from twin.engine.site_edits import follow_rules
 from twin.engine.state import ZoneState
-from twin.forecasting.deciles import deciles
-from twin.forecasting.distribution import IssuedForecast, Quantiles
+from twin.engine.zone_forecasts import ZoneForecasts
+from twin.estimation.calendar import WorkCalendar
+from twin.estimation.future_demand import FutureDemand
+from twin.forecasting.distribution import IssuedForecast
 from twin.forecasting.snapshot import OpenOrder, OpenPick, RackSnapshot, Snapshot
 from twin.mirror.feed.split_orders import LineJoiner
 from twin.mirror.mirror import Mirror
-from twin.mirror.observations import Observe, Observers, OrderClosed, OrderQueued
+from twin.mirror.observations import Observe, Observers, OrderArrived, OrderClosed
 from twin.mirror.records import Order
-from twin.mirror.rules import Expectations
+from twin.mirror.rules import Expectations, UpstreamTerms
 from twin.schema.decisions import Decision
 from twin.schema.events import Event, ZoneConfigured
 from twin.schema.reports import OrderReport, RackReport, WaitHistogram, ZoneReport
-from twin.simulation.parameters import parameters_of
-from twin.util.stations import NOWHERE
+from twin.util.local_time import SiteClock
 from twin.zones import kinds
+from twin.zones.network import ZoneNetwork
 
 _SWEEP_SECONDS = 30.0
 _LEAVING_AT_ONCE = 20_000
-_MOST_SNAPSHOT_ORDERS, _MOST_SNAPSHOT_PICKS = 10_000, 50_000
+_MOST_CHANGES_UNREAD = 2_000
+_MOST_SNAPSHOT_PICKS = 50_000
+
+
+class FlowLink(Protocol):
+    """What a zone asks of the flow that it is part of."""
+
+    def before_event(self, zone: str, time: float) -> None: ...
+
+    def terms(self, zone: str, order: str) -> UpstreamTerms | None: ...
+
+    def is_first(self, zone: str) -> bool: ...
 
 
 class ZoneTwin:
@@ -38,12 +52,18 @@ class ZoneTwin:
     The events must be valid for the zone, and distinct. One thread at a time may use it.
     """
 
-    def __init__(self, name: str, config: ZoneConfig, settings: Settings, state: ZoneState[Any] | None = None) -> None:
+    def __init__(
+        self,
+        name: str,
+        config: ZoneConfig,
+        settings: Settings,
+        state: ZoneState[Any] | None = None,
+        clock: SiteClock | None = None,
+    ) -> None:
         self.name = name
         self.config = config
-        self.forecasting = True
-        """While False, new orders get no forecast at their creation, and are counted as thinned."""
         self.state = state = state or ZoneState.empty(config, settings)
+        self.flow: FlowLink | None = None
         self._settings = settings
         self._names = (*config.all_stations, None)
         self._left: deque[tuple[Order, IssuedForecast | None]] = deque(
@@ -52,27 +72,55 @@ class ZoneTwin:
         state.stream.reorder.window = settings.reorder_seconds
         self._line_joiner = LineJoiner(state.stream.reorder)
         follow_rules(state, config)
-        self._model = kinds.model_type(config)(config, state.floor, state.estimates, state.memory)
+        calendar = WorkCalendar(state.calendar, config, clock or SiteClock())
+        demand = FutureDemand(state.demand, config, calendar.clock, calendar.works_on)
+        self.model = kinds.model_type(config)(config, state.floor, state.estimates, state.memory, calendar, demand)
+        self.network = ZoneNetwork(self.model, state.network)
+        self.forecasts = ZoneForecasts(state, self.model, self.network)
         self._mirror = self._take_up_rules()
-        self._model.plan()
-        own: Observers = {OrderQueued: self._forecast, OrderClosed: self._keep_closed, ZoneConfigured: self._configure}
+        self.model.plan()
         self._observers: defaultdict[type, list[Observe]] = defaultdict(list)
-        for observers in state.estimates.observers(), self._model.observers(), state.forecaster.observers(), own:
-            for kind, observer in observers.items():
-                self._observers[kind].append(observer)
+        own: Observers = {
+            OrderArrived: lambda it: demand.add(it.order.created, it.order.due, it.order.priority),
+            OrderClosed: self._keep_closed,
+            ZoneConfigured: self._configure,
+        }
+        for part in state.estimates, calendar, self.model, self.network:
+            self.listen(part.observers())
+        self.listen(own)
+        self.listen(self.forecasts.observers())
 
     @classmethod
-    def restore(cls, name: str, config: ZoneConfig, settings: Settings, data: bytes) -> Self:
+    def restore(
+        cls, name: str, config: ZoneConfig, settings: Settings, data: bytes, clock: SiteClock | None = None
+    ) -> Self:
         """The twin that a checkpoint holds. See `checkpoint.read` for what it raises."""
-        return cls(name, config, settings, checkpoint.read(config, data))
+        return cls(name, config, settings, checkpoint.read(config, data), clock)
 
     def checkpoint(self) -> bytes:
         return checkpoint.write(self.config, self.state)
+
+    def listen(self, observers: Observers) -> None:
+        for kind, observer in observers.items():
+            self._observers[kind].append(observer)
+
+    @property
+    def forecasting(self) -> bool:
+        """While False, new orders get no forecast at their creation, and are counted as thinned."""
+        return self.forecasts.is_on
+
+    @forecasting.setter
+    def forecasting(self, is_on: bool) -> None:
+        self.forecasts.is_on = is_on
 
     @property
     def applied(self) -> int:
         """The number of events applied. Those that are still held do not count yet."""
         return self.state.stream.applied
+
+    @property
+    def is_advised(self) -> bool:
+        return self.model.gets_advice
 
     @property
     def reorder_seconds(self) -> float:
@@ -101,9 +149,12 @@ class ZoneTwin:
             self.flush()
 
     def flush(self) -> None:
-        reorder = self.state.stream.reorder
-        while reorder.held:
-            self._apply(reorder.pop())
+        while self.state.stream.reorder.held:
+            self.apply_next()
+
+    def apply_next(self) -> None:
+        """Apply the earliest of the held events."""
+        self._apply(self.state.stream.reorder.pop())
 
     def credit(self, applied: int, completed: int, cancelled: int) -> None:
         """Count history whose events are no longer there to be replayed."""
@@ -111,36 +162,46 @@ class ZoneTwin:
         self.state.floor.completed += completed
         self.state.floor.cancelled += cancelled
 
-    def snapshot(self) -> Snapshot[Any]:
+    def snapshot(self, now: float = 0.0) -> Snapshot[Any]:
+        """The zone at its last event, or at a later time `now` with no event since."""
         floor = self.state.floor
+        now = max(now, floor.now) if floor.now else 0.0
         estimates = self.state.estimates
         orders = self._oldest_orders()
-        parameters = parameters_of(estimates, floor.now)
+        whole = self.forecasts.whole_zone(now, orders)
         return Snapshot(
             name=self.name,
-            time=floor.now,
+            time=now,
             lazy_figures=cache(self._lazy_figures()),
             order_rate=estimates.demand.order_rate(floor.now),
             basket_samples=int(estimates.demand.settled_mix().count),
-            stations=reporting.station_snapshots(self._model),
+            stations=reporting.station_snapshots(self.model),
             orders=[self._open_order(order) for order in orders],
-            robots=reporting.robot_reports(self._model),
+            robots=reporting.robot_reports(self.model),
             racks={name: RackSnapshot(rack.position, dict(rack.stock)) for name, rack in floor.racks.items()},
             changes=list(estimates.changes),
-            simulation=self._model.simulation(parameters, orders, True) if parameters else None,
+            simulation=whole.simulation,
+            lazy_asked=whole.lazy_asked,
+            first_forecasts=self.state.forecaster.issued.copy(),
+            is_working=self.model.calendar.was_working(now, now),
+            steady_state_doubt=findings.steady_state_doubt(self.model, self.model.future_demand),
             seed=self.applied % 2**32,
             stretch=self.state.forecaster.calibration.intervals.stretch(),
-            finishing_seconds=self._finishing_seconds(),
-            for_adviser=self._model.for_adviser(),
+            for_adviser=self.model.for_adviser(),
+            finishing_seconds=whole.finishing_seconds,
         )
 
     def note_decision(self, decision: Decision) -> None:
         """Tell the zone's model of a decision. Any thread may call this."""
-        self._model.note_decision(decision)
+        self.model.note_decision(decision)
 
     def report(self, analysis: Analysis | None = None) -> ZoneReport:
         """The state as of now. The steady state and the forecasts are those of `analysis`, and empty without one."""
-        return reporting.zone_report(self.state, self._model, analysis)
+        demand = self.model.future_demand
+        is_first = self.flow is None or self.flow.is_first(self.name)
+        learned = findings.learned_rules(self.config, self.model, demand if is_first else None)
+        notes = findings.rule_notes(self.config, self.model, learned, findings.steady_state_doubt(self.model, demand))
+        return reporting.zone_report(self.state, self.model, analysis, learned, notes)
 
     def order(self, name: str, analysis: Analysis | None = None) -> OrderReport | None:
         """An open order, or one of the latest to leave."""
@@ -158,6 +219,10 @@ class ZoneTwin:
         self._left.clear()
         return reports
 
+    def forget_closed(self) -> None:
+        """For a caller that has no use for `take_closed`."""
+        self._left.clear()
+
     def waits(self) -> dict[str, WaitHistogram]:
         stations = zip(self.config.all_stations, self.state.floor.queues.stations, strict=False)
         return {name: WaitHistogram(list(at.waits.counts), at.waits.total_seconds) for name, at in stations}
@@ -171,6 +236,8 @@ class ZoneTwin:
         return self._lazy_figures()()
 
     def _apply(self, event: Event) -> None:
+        if self.flow:
+            self.flow.before_event(self.name, event.time)
         stream = self.state.stream
         before = self.state.floor.now
         stream.applied += 1
@@ -182,6 +249,8 @@ class ZoneTwin:
         if event.time >= stream.next_sweep:
             # By the earlier of two times, so that one event from a wrong clock expires nothing.
             self._mirror.sweep(min(event.time, before))
+            if len(self.state.floor.changed) > _MOST_CHANGES_UNREAD:
+                self.network.work.updated()
             stream.next_sweep = min(event.time, before + _SWEEP_SECONDS) + _SWEEP_SECONDS
 
     def _observe(self, observation: object) -> None:
@@ -189,56 +258,40 @@ class ZoneTwin:
             observer(observation)
 
     def _configure(self, event: ZoneConfigured) -> None:
-        changes = self._model.rule_changes(event)
+        changes = self.model.rule_changes(event)
         if changes is None:
             self.state.floor.repaired("unusable_rules")
         else:
             self.state.floor.rules |= {key: value for key, value in changes.items() if value is not None}
             self._mirror = self._take_up_rules()
+            self.network.forget_figures()
 
     def _take_up_rules(self) -> Mirror:
         """Give the model the rules that events have changed, and return a mirror that runs by them."""
-        self._model.config = self.config.with_rules(self.state.floor.rules)
+        self.model.config = self.config.with_rules(self.state.floor.rules)
         estimates = self.state.estimates
-        expectations = Expectations(estimates.effects.work, estimates.longest_pick)
-        rules = self._model.mirror_rules()
+        expectations = Expectations(
+            estimates.effects.work,
+            estimates.longest_pick,
+            estimates.mean_pick,
+            self.model.calendar.was_working,
+            lambda order: self.flow.terms(self.name, order) if self.flow else None,
+        )
+        rules = replace(self.model.mirror_rules(), completes_at_last_pick=self.config.completes == "last-pick")
         return Mirror(self.state.floor, estimates.stations, rules, expectations, self._settings, self._observe)
 
     def _keep_closed(self, closed: OrderClosed) -> None:
         self._left.append((closed.order, self.state.forecaster.issued.get(closed.order.id)))
 
-    def _forecast(self, queued: OrderQueued) -> None:
-        forecaster = self.state.forecaster
-        forecaster.orders += 1
-        if not self.forecasting:
-            forecaster.scores.thinned += 1
-            return
-        order = queued.order
-        station = max((pick.station for pick in order.picks), default=NOWHERE)
-        forecaster.issue(order, self._simulate(order), self._names[station], self._model.picks_ahead(order, station))
-
-    def _simulate(self, order: Order) -> Quantiles | None:
-        state = self.state
-        parameters = state.parameters.get(state.estimates, state.floor.now, state.forecaster.orders)
-        if parameters is None:
-            return None
-        rollouts = self._model.simulation(parameters, (order,), False)(state.forecaster.orders % 2**32)
-        p10, p50, p90 = deciles(rollouts.completions)[0].tolist()
-        more = state.floor.now - order.created + self._finishing_seconds()
-        return p10 + more, p50 + more, p90 + more
-
-    def _finishing_seconds(self) -> float:
-        return 0.0 if self._model.simulates_completion else self.state.floor.recent_finish or 0.0
-
     def _lazy_figures(self) -> Callable[[], ZoneConfig]:
-        config: ZoneConfig = self._model.config
-        measured = self._model.measured_figures()
+        config: ZoneConfig = self.model.config
+        measured = self.model.measured_figures()
         return lambda: config.with_estimates({key: value for key, value in measured().items() if value is not None})
 
     def _oldest_orders(self) -> list[Order]:
         orders = []
         picks = 0
-        for order in islice(self.state.floor.orders.values(), _MOST_SNAPSHOT_ORDERS):
+        for order in islice(self.state.floor.orders.values(), self.model.orders_for_advice):
             orders.append(order)
             picks += len(order.picks)
             if picks > _MOST_SNAPSHOT_PICKS:
@@ -251,4 +304,4 @@ class ZoneTwin:
             OpenPick(it.sku, 1.0 if it.qty is None else it.qty, names[it.station], it.started) for it in order.picks
         )
         state = order.due, order.priority, names[order.station], order.released, order.begun
-        return OpenOrder(order.id, order.created, *state, picks, self.state.forecaster.issued.get(order.id))
+        return OpenOrder(order.id, order.created, *state, picks)

@@ -1,7 +1,7 @@
 """A zone's demand: the rate of its orders times where their picks fall."""
 
 from dataclasses import dataclass, field
-from math import sqrt
+from math import log, sqrt
 
 from twin.estimation.adaptive_mean import MeanShift, interval
 from twin.estimation.arrivals import ArrivalEstimate
@@ -11,6 +11,7 @@ from twin.schema.reports import Estimate
 from twin.util.stations import StationIndex
 
 _FEWEST_ORDERS, _ORDERS_THAT_OUTWEIGH_A_PLAN = 10, 30
+_PLAN_VARIANCE = 0.02
 FASTEST = 1e6
 """The highest rate that a site file may have."""
 
@@ -79,6 +80,13 @@ class DemandEstimate:
             return Estimate(self.plan.order_rate, samples=self.orders, source="planned")
         return Estimate(samples=self.orders)
 
+    def rate_ahead(self, now: float) -> tuple[float, float]:
+        """The order rate to simulate with, and its relative variance."""
+        rate = self.order_rate(now)
+        if rate.source != "measured":
+            return rate.mean or 0.0, _PLAN_VARIANCE
+        return (rate.mean or 0.0) / self.arrivals.gaps.hedge, min((rate.scv or 1.0) / max(rate.samples, 1), 1.0)
+
     def measured_rate(self, now: float) -> float | None:
         """The order rate as a figure for the site file, once it rests on events."""
         rate = self.order_rate(now)
@@ -109,6 +117,20 @@ class DemandEstimate:
         pairs = zip(rates, mix.stations, strict=True)
         return [Estimate(rate, samples=int(station.picks), source="planned") for rate, station in pairs]
 
+    def station_gap_scv(self, now: float, index: int) -> float:
+        """The scv of the gaps between a station's orders. It is 1, as for a Poisson stream, unless it is surely not."""
+        zone = self.order_rate(now)
+        spacing = self.mix.stations[index].spacing
+        if zone.source != "measured" or zone.scv is None or spacing.count < _FEWEST_ORDERS:
+            return 1.0
+        scv = zone.scv / spacing.mean + spacing.scv
+        return 1.0 if _may_be_one(scv, min(zone.samples, spacing.count)) else scv
+
+    def is_poisson(self, now: float) -> bool:
+        """False only if the gaps between orders are surely more regular or more bursty than that."""
+        zone = self.order_rate(now)
+        return zone.source != "measured" or zone.scv is None or _may_be_one(zone.scv, zone.samples)
+
     def order_size(self) -> tuple[float, float]:
         """The mean number of picks in an order, and of other picks that come with any one pick."""
         mix = self.mix
@@ -119,6 +141,10 @@ class DemandEstimate:
             picks = sum(size * share for size, share in sizes)
             pairs = sum(size * (size - 1) * share for size, share in sizes)
         return (picks, pairs / picks) if picks else (1.0, 0.0)
+
+
+def _may_be_one(scv: float, samples: float) -> bool:
+    return abs(log(scv + 1e-9)) <= 0.25 + 6 / sqrt(max(samples, 1))
 
 
 def _station_rate(order_rate: float, zone_noise: float, picks: float, squares: float, orders: float) -> Estimate:

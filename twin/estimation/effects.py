@@ -68,6 +68,14 @@ class PickEffects:
         if sku:
             self.sku.add(f"{station} {sku}", ratio)
 
+    def by_quantity(self, most: int) -> list[float]:
+        """The factor for each quantity from 1 on. One that has not been seen is like the one before it."""
+        factors: list[float] = []
+        for qty in range(1, most + 1) if self.quantity.between else ():
+            size = _size_class(qty)
+            factors.append(self.quantity.factor(size) if size in self.quantity.groups or not factors else factors[-1])
+        return factors
+
     def follow_stations(self, renumbering: Renumbering) -> None:
         groups = ((group.split(" ", 1), effect) for group, effect in self.sku.groups.items())
         self.sku.groups = {f"{renumbering.new_index(int(at))} {sku}": effect for (at, sku), effect in groups}

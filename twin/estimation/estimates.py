@@ -9,6 +9,8 @@ from twin.estimation.demand import DemandEstimate, PlannedDemand
 from twin.estimation.durations import WHOLE_ZONE, Durations, PlannedTimes
 from twin.estimation.effects import PickEffects
 from twin.estimation.mix import BasketMix, sorted_lines
+from twin.estimation.robots import RouteCrew
+from twin.estimation.service_order import ServiceOrderEstimate
 from twin.mirror import observations as seen
 from twin.schema.reports import Change
 from twin.util.stations import NOWHERE, Renumbering
@@ -31,6 +33,8 @@ class Estimates:
     changes: deque[Change] = field(default_factory=deque)
     changes_seen: int = 0
     first_pick: float = 0.0
+    route_crew: RouteCrew = field(default_factory=RouteCrew)
+    service_order: ServiceOrderEstimate = field(default_factory=ServiceOrderEstimate)
 
     @classmethod
     def empty(cls, stations: tuple[str, ...], switches: int) -> Self:
@@ -94,6 +98,9 @@ class Estimates:
         self.changes_seen += 1
         if len(self.changes) > _MOST_CHANGES:
             self.changes.popleft()
+
+    def mean_pick(self, index: int) -> tuple[float, float] | None:
+        return self.pick_times.stations[index].moments()
 
     def longest_pick(self, index: int) -> float | None:
         samples = self.pick_times.stations[index].samples

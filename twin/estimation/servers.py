@@ -20,6 +20,23 @@ class ServerEstimate:
     give_ups: float = 0.0
     planned: int | None = 0
     """The number that it was last told. None if that was not stored."""
+    rostered: int = 0
+    shift_end: float = 0.0
+    """`servers` holds for a shift of `rostered` people, which ends then."""
+    departed: float | None = None
+    """Since when `servers` has differed from `rostered`."""
+    is_announced: bool = False
+    """An event gave the number during this shift."""
+
+    def begin_shift(self, rostered: int, end: float) -> None:
+        self.servers = self.rostered = rostered
+        self.shift_end = end
+        self.departed = None
+        self.is_announced = False
+
+    def departure_ends(self, now: float) -> float:
+        """Unless it was announced, a departure from the roster is taken to last twice as long again as it has."""
+        return self.shift_end if self.is_announced else min(3 * now - 2 * (self.departed or now), self.shift_end)
 
     def plan(self, servers: int) -> None:
         if self.planned not in (None, servers):
@@ -33,6 +50,7 @@ class ServerEstimate:
             if lasted > 0:
                 self.servers += (max(busy, 1) - self.servers) * (1 - exp(-lasted / pick_seconds))
         self.since = max(time, self.since)
+        self.departed = None if round(self.servers) == self.rostered else self.departed or time
 
     def at_least(self, busy: int) -> None:
         self.servers = max(self.servers, busy)

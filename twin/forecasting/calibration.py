@@ -122,6 +122,14 @@ class Calibration:
         above = trust * (m90 - m50) + (1 - trust) * seen_above + doubt
         return self._stretched(IssuedForecast((p50, p50, p50), serial, baseline, trust, m50, experts, below, above))
 
+    def recent_times(self, groups: Groups, otherwise: float) -> list[float]:
+        """The median time of each group's last orders; then their product's extremes, and its station's very last."""
+        histories = self._histories_of(groups)
+        product = sorted(histories[2].times) or [otherwise]
+        tail = len(product) // 10
+        last = histories[1].times[-1] if histories[1].times else otherwise
+        return [*[_median(it.times, otherwise) for it in histories], product[tail], product[-1 - tail], last]
+
     def learn(self, forecast: IssuedForecast | None, groups: Groups, actual: float) -> None:
         histories = self.histories
         for group in dict.fromkeys(groups):

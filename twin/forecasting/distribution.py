@@ -32,6 +32,9 @@ class IssuedForecast:
     below: float = 0.0
     """This and `above` are the spreads before calibration."""
     above: float = 0.0
+    sources: tuple[Quantiles, Quantiles, Quantiles] | None = None
+    mixed: Quantiles | None = None
+    """The blend of the `sources`, before the last calibration."""
 
 
 def least_spread(median: float) -> float:

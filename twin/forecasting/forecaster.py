@@ -1,20 +1,42 @@
-"""Issues each new order's forecast, and learns from how it turned out."""
+"""Issues each new order's forecast, and learns from how it turned out.
 
-from dataclasses import dataclass, field
+The simulation's quantiles are corrected by the errors on recent orders. Trees predict what is left, from both and
+from the state of the floor. The three are blended by their pinball losses, and the interval is calibrated last.
+"""
+
+from dataclasses import dataclass, field, replace
 from math import log2
+from typing import NamedTuple
+from zlib import crc32
 
 from twin.forecasting.accuracy import Scores
+from twin.forecasting.blend import SIMULATION, TREES, Blend
+from twin.forecasting.boosting import Trainer
 from twin.forecasting.calibration import Calibration
 from twin.forecasting.distribution import Groups, IssuedForecast, Quantiles
-from twin.mirror import observations as seen
+from twin.forecasting.learned import LearnedLayer, OpenExample
 from twin.mirror.records import Order
+
+_USED_WEIGHT = 0.25
+
+
+class Circumstances(NamedTuple):
+    """What a new order meets, besides the simulation's quantiles."""
+
+    station: str | None
+    ahead: int
+    """The work that it finds before it, in whatever unit suits the kind of zone."""
+    figures: list[float]
+    """More features for the trees, as many for each order."""
 
 
 @dataclass(slots=True)
 class Forecaster:
-    """What a zone's forecasts carry from one order to the next."""
+    """What the forecasts of a zone, or of a flow's journeys, carry from one order to the next."""
 
     calibration: Calibration = field(default_factory=Calibration)
+    learned: LearnedLayer = field(default_factory=LearnedLayer)
+    blend: Blend = field(default_factory=Blend)
     scores: Scores = field(default_factory=Scores)
     orders: int = 0
     """The number of new orders. It seeds their rollouts, so the same events give the same forecasts."""
@@ -25,33 +47,68 @@ class Forecaster:
     station_codes: dict[str, int] = field(default_factory=dict)
     """A number for each station that, unlike its index, outlasts edits to the site file."""
 
-    def observers(self) -> seen.Observers:
-        return {seen.OrderFinished: self._learn, seen.OrderForgotten: self._forget}
-
-    def issue(self, order: Order, simulated: Quantiles | None, station: str | None, ahead: int) -> None:
-        """`ahead` is how much work the order finds before it, in whatever unit suits the kind of zone."""
-        code = -1 if station is None else self.station_codes.setdefault(station, len(self.station_codes))
+    def issue(self, order: Order, simulated: Quantiles | None, met: Circumstances, trainer: Trainer) -> None:
+        code = -1 if met.station is None else self.station_codes.setdefault(met.station, len(self.station_codes))
         product = f"{code} ={order.picks[0].sku}" if len(order.picks) == 1 else f"{code} x{_coarse(len(order.picks))}"
         alike = f"{order.priority} {product}"
-        groups = "", str(code), product, f"{'busy' if ahead else 0} {alike}", f"{_coarse(ahead)} {alike}"
+        groups = "", str(code), product, f"{'busy' if met.ahead else 0} {alike}", f"{_coarse(met.ahead)} {alike}"
         self.groups[order.id] = groups
-        if forecast := self.calibration.forecast(simulated, groups, self.orders, self.scores.baseline()):
-            self.issued[order.id] = forecast
+        forecast = self.calibration.forecast(simulated, groups, self.orders, self.scores.baseline())
+        if forecast is None:
+            return
+        corrected = forecast.quantiles
+        base = corrected[1]
+        times = *(simulated or corrected), corrected[0], corrected[2], *self.calibration.recent_times(groups, base)
+        features = [
+            base,
+            *[(seconds + 1) / (base + 1) for seconds in times],
+            code,
+            crc32(product.encode(errors="replace")) % 1000,
+            met.ahead,
+            len(order.picks),
+            sum(pick.qty or 1.0 for pick in order.picks),
+            order.priority,
+            -1.0 if order.due is None else order.due - order.created,
+            *met.figures,
+        ]
+        learned = self.learned.forecast(features, base, trainer)
+        forecast.sources = simulated or corrected, corrected, learned or corrected
+        forecast.mixed = self.blend.mixed(forecast.sources)
+        forecast.quantiles = self.blend.calibrated(forecast.mixed, simulated)
+        if simulated:
+            forecast.trust += (1 - forecast.trust) * self.blend.weights[1][SIMULATION]
+        self.issued[order.id] = forecast
+        ripe = order.created + forecast.quantiles[2]
+        self.learned.follow(order.id, OpenExample(order.created, base, ripe, features), self.orders)
 
-    def _learn(self, finished: seen.OrderFinished) -> None:
-        order = finished.order
-        forecast = self.issued.get(order.id)
-        groups = self.groups.pop(order.id, None)
-        if order.announced and finished.time >= order.created:
-            self.scores.add(forecast, finished.time - order.created)
+    def learn(self, name: str, created: float | None, completed: float, trainer: Trainer) -> None:
+        """`created` is None if no event told of it."""
+        forecast = self.issued.get(name)
+        groups = self.groups.pop(name, None)
+        if created is not None and completed >= created:
+            actual = completed - created
+            self.scores.add(forecast, actual)
+            self.blend.longest = max(self.blend.longest, actual)
+            corrected = forecast
+            if forecast and forecast.sources and forecast.mixed:
+                self.blend.learn(forecast.sources, forecast.mixed, forecast.quantiles, actual)
+                corrected = replace(forecast, quantiles=forecast.sources[1])
             if groups:
-                self.calibration.learn(forecast, groups, finished.time - order.created)
+                self.calibration.learn(corrected, groups, actual)
+            is_in_use = max(weights[TREES] for weights in self.blend.weights) >= _USED_WEIGHT
+            self.learned.learn(name, completed, trainer, is_in_use)
         if forecast:
             forecast.experts = ()
+            forecast.sources = forecast.mixed = None
 
-    def _forget(self, forgotten: seen.OrderForgotten) -> None:
-        self.issued.pop(forgotten.order.id, None)
-        self.groups.pop(forgotten.order.id, None)
+    def drop(self, name: str) -> None:
+        """An order has left. Unless an event has completed it, it is no example."""
+        self.learned.open.pop(name, None)
+
+    def forget(self, name: str) -> None:
+        self.issued.pop(name, None)
+        self.groups.pop(name, None)
+        self.drop(name)
 
 
 def _coarse(count: int) -> int:

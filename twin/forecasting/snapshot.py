@@ -1,14 +1,15 @@
 """An immutable copy of a live zone. Forecasts and advice work on it, on any thread, while events go on."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
-from typing import Any, Generic, NamedTuple, Self, TypeVar
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, Generic, Literal, NamedTuple, Self, TypeVar
 
 from twin.config.zone import ZoneConfig
 from twin.forecasting.distribution import IssuedForecast
 from twin.schema.decisions import Decision
 from twin.schema.reports import Change, Estimate, RobotReport
 from twin.simulation.inputs import Simulation
+from twin.util.compiled import Floats
 
 Config = TypeVar("Config", bound=ZoneConfig)
 
@@ -35,7 +36,14 @@ class OpenOrder(NamedTuple):
     begun: bool
     """Whether any of its picks has started."""
     picks: tuple[OpenPick, ...]
-    first_forecast: IssuedForecast | None = None
+
+
+class AskedOrders(NamedTuple):
+    """The open orders that a simulation answers for. An order with no due time has an infinite one."""
+
+    names: list[str]
+    created: Floats
+    due: Floats
 
 
 class StationSnapshot(NamedTuple):
@@ -61,7 +69,7 @@ class Snapshot(Generic[Config]):
 
     name: str
     time: float
-    """Of the latest event; 0 before the first."""
+    """Of the latest event, or later if the feed has been silent; 0 before the first."""
     lazy_figures: Callable[[], Config]
     order_rate: Estimate
     basket_samples: int
@@ -73,7 +81,14 @@ class Snapshot(Generic[Config]):
     racks: dict[str, RackSnapshot]
     changes: list[Change]
     simulation: Simulation | None = None
-    """For all of `orders`. None until a pick time is known."""
+    """For the orders of `lazy_asked`. None until a pick time is known."""
+    lazy_asked: Callable[[], AskedOrders] | None = None
+    """None stands for `orders`."""
+    first_forecasts: Mapping[str, IssuedForecast] = field(default_factory=dict)
+    is_working: bool = True
+    """False in a break, and outside the shifts."""
+    steady_state_doubt: Literal["approximate", "unless unstable", "always"] | None = None
+    """Where the floor breaks its formulas' assumptions: whether they still give an approximation, or nothing."""
     seed: int = 0
     stretch: tuple[float, float] = (1.0, 1.0)
     """The factors by which calibration widens an interval below and above its median."""

@@ -2,13 +2,19 @@
 
 from collections import OrderedDict
 from dataclasses import dataclass, field
-from typing import Any, Self
+from itertools import islice
+from typing import Annotated, Any, Self
+
+from pydantic import Field
 
 from twin.mirror.feed.record import FeedRecord
 from twin.mirror.queues import Queues
 from twin.mirror.records import Order, Rack, Robot, Station
 from twin.schema.reports import Repair
 from twin.util.stations import NOWHERE, StationIndex
+
+_COMPLETIONS_MISSED = 5
+_ROBOTS_COMPARED = 200
 
 
 @dataclass(slots=True)
@@ -41,10 +47,36 @@ class Floor:
     """The time from an order's last pick to its completion."""
     repairs: dict[str, int] = field(default_factory=dict)
     feed: FeedRecord = field(default_factory=FeedRecord)
+    completion_events: int = 0
+    unstarted_share: float = 0.0
+    """The share of recent picks that finished with no event for their start."""
+    has_dues: bool = False
+    highest_priority: int = 0
+    """Of any order at its creation."""
+    changed: Annotated[set[str], Field(exclude=True)] = field(default_factory=set)
+    """The orders that have changed since the table of open work was last brought up to date."""
 
     @classmethod
     def empty(cls, stations: int) -> Self:
         return cls(Queues([Station() for _ in range(stations + 1)]), {})
+
+    @property
+    def confirms_only(self) -> bool:
+        """Whether the feed tells of the ends of picks, and not of their starts."""
+        return self.unstarted_share > 0.5
+
+    @property
+    def lacks_completions(self) -> bool:
+        """Whether orders keep having their last pick, and no event has ever completed one."""
+        seen = self.completion_events or self.recent_finish is not None
+        return not seen and self.repairs.get("lost_completions", 0) >= _COMPLETIONS_MISSED
+
+    def is_relieved(self, name: str, crew: int = 1) -> bool:
+        """Whether a whole `crew` of others has worked at a stopped robot's station since it stopped."""
+        robot = self.robots[name]
+        others = islice(reversed(self.robots.values()), _ROBOTS_COMPARED)
+        stopped = robot.stopped or self.now
+        return sum(it.station == robot.station and it.stopped is None and it.since > stopped for it in others) >= crew
 
     def repaired(self, cause: Repair) -> None:
         self.repairs[cause] = self.repairs.get(cause, 0) + 1

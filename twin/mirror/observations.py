@@ -30,6 +30,13 @@ class OrderQueued:
 
 
 @dataclass(slots=True)
+class OrderChanged:
+    """An open order has a new due time, priority or list of lines."""
+
+    order: Order
+
+
+@dataclass(slots=True)
 class BasketKnown:
     """The station of each of an order's picks is known, with its SKU if the SKU's slot is what put it there."""
 
@@ -78,7 +85,7 @@ class OrderForgotten:
 
 @dataclass(slots=True)
 class PickBegan:
-    """A pick has left its queue."""
+    """A pick has left its queue. Where the feed only confirms picks, this is inferred when the pick has ended."""
 
     order: Order
     pick: Pick

@@ -10,7 +10,14 @@ from twin.mirror.matching import is_line, line_for
 from twin.mirror.queues import recent_mean
 from twin.mirror.records import Order, Pick
 from twin.mirror.rules import Expectations, MirrorRules
-from twin.schema.events import OrderAssigned, OrderCancelled, OrderCompleted, OrderCreated, SkuSlotted, ToteArrived
+from twin.schema.events import (
+    OrderAssigned,
+    OrderCancelled,
+    OrderCompleted,
+    OrderCreated,
+    SkuSlotted,
+    ToteArrived,
+)
 from twin.schema.reports import Repair
 from twin.util import limits
 from twin.util.stations import NOWHERE
@@ -49,6 +56,15 @@ class OrderTracker:
         order.due = event.due
         order.priority = event.priority or 0
         order.lines = len(event.lines or ()) or 1
+        if terms := self.expectations.upstream(order.id):
+            order.size = terms.size
+            order.due = order.due or terms.due
+            order.priority = terms.priority if event.priority is None else event.priority
+            order.expedited = terms.expedited
+        self.floor.has_dues |= order.due is not None
+        if not order.expedited:
+            self.floor.highest_priority = max(self.floor.highest_priority, order.priority)
+        self.floor.changed.add(order.id)
         self.observe(seen.OrderArrived(order))
         if order.status == "open":
             self._add_lines(order, event)
@@ -83,6 +99,7 @@ class OrderTracker:
     def completed(self, event: OrderCompleted) -> None:
         floor = self.floor
         time = event.time
+        floor.completion_events += 1
         order = self._leaving(event.order, time)
         if order is None:
             return
@@ -96,6 +113,13 @@ class OrderTracker:
             floor.recent_finish = recent_mean(floor.recent_finish, max(time - order.picked, 0.0), floor.completed)
         self.close(order, "completed", time)
         self.observe(seen.OrderFinished(order, time))
+
+    def complete_if_picked(self, order: Order, time: float) -> None:
+        """Where the feed has no completions, an order ends with its last pick."""
+        ends_so = self.rules.completes_at_last_pick or self.floor.lacks_completions
+        if ends_so and not order.picks and order.announced and order.begun:
+            self.close(order, "completed", time)
+            self.observe(seen.OrderFinished(order, time))
 
     def cancelled(self, event: OrderCancelled) -> None:
         if order := self._leaving(event.order, event.time):
@@ -111,11 +135,13 @@ class OrderTracker:
 
     def open_order(self, name: str, time: float) -> Order:
         order = self.floor.orders[name] = Order(name, time, announced=False)
+        self.floor.changed.add(name)
         return order
 
     def add_pick(self, order: Order, pick: Pick, index: int) -> Pick:
         self.queues.join(pick, index, self.expectations.work(index, pick.sku, pick.qty))
         order.picks.append(pick)
+        self.floor.changed.add(order.id)
         order.unplaced += index == NOWHERE
         if order.picked is not None:
             order.picked = None
@@ -124,6 +150,7 @@ class OrderTracker:
 
     def move(self, order: Order, pick: Pick, index: int) -> None:
         order.unplaced -= pick.station == NOWHERE
+        self.floor.changed.add(order.id)
         self.queues.leave(pick)
         self.queues.join(pick, index, self.expectations.work(index, pick.sku, pick.qty))
         if not order.unplaced:
@@ -173,6 +200,7 @@ class OrderTracker:
 
     def end_pick(self, order: Order, pick: Pick, time: float) -> None:
         order.unplaced -= pick.station == NOWHERE
+        self.floor.changed.add(order.id)
         self.queues.leave(pick)
         order.picks.remove(pick)
         if len(order.done) < limits.LINES_PER_ORDER:
@@ -201,6 +229,7 @@ class OrderTracker:
         order.picks = []
         order.done = []
         del floor.orders[order.id]
+        floor.changed.add(order.id)
         floor.finishing.pop(order.id, None)
         floor.closed[order.id] = order
         if len(floor.closed) > _CLOSED_MEMORY:
@@ -237,8 +266,9 @@ class OrderTracker:
         for pick in early:
             if pick.started is not None:
                 self.queues.observe_wait(pick.station, max(pick.started - order.created, 0.0))
-        lines = [(line.sku, line.qty, line.station) for line in event.lines] if event.lines else [(None, None, None)]
-        for sku, qty, station in lines:
+        lines: list[tuple[str | None, float | None, str | None]]
+        lines = [(line.sku, line.qty, line.station) for line in event.lines or ()]
+        for sku, qty, station in lines or [(None, order.size or None, None)]:
             index = order.station if station is None else self.index[station]
             if index == NOWHERE and sku is not None:
                 index = self.floor.slots.get(sku, NOWHERE)

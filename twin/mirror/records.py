@@ -63,6 +63,10 @@ class Order:
     """Its stations, kept in place of its picks once it has left."""
     repeated: float = 0.0
     """When an event last told again what was known of it."""
+    expedited: bool = False
+    """An update raised its priority above that of any new order."""
+    size: int = 0
+    """Its lines in the first zone of its flow, if it came from another zone."""
 
 
 @dataclass(slots=True)
@@ -80,6 +84,10 @@ class Station:
     gated: int = 0
     waits: WaitHistogram = field(default_factory=WaitHistogram)
     recent_wait: float | None = None
+    rightly_passed: int = 0
+    """What `started` was when the oldest pick was last passed by a more urgent one."""
+    wrongly_passed: tuple[int, int] = (0, 0)
+    """The oldest pick's serial, and how often one that was no more urgent has passed it."""
 
 
 @dataclass(slots=True)
@@ -103,6 +111,8 @@ class Robot:
     resumed: float | None = None
     paused: float = 0.0
     """Its down time since its last step."""
+    round_began: float | None = None
+    """When it last came round to the first stations of a route."""
 
     def stepped(self, time: float) -> None:
         self.since = time

@@ -1,5 +1,7 @@
 """Mirrors robots: their visits, their picks and their stops."""
 
+from math import inf
+
 from twin.mirror import observations as seen
 from twin.mirror.matching import line_for
 from twin.mirror.orders import OrderTracker
@@ -7,6 +9,9 @@ from twin.mirror.records import Order, Pick, Robot
 from twin.schema.events import PickFinished, PickStarted, RobotArrived, RobotDeparted, RobotResumed, RobotStopped
 from twin.util import limits
 from twin.util.stations import NOWHERE
+
+_PICKS_TO_KNOW_THE_FEED = 10
+_SHORTEST_PAUSE, _LONGEST_PICK = 600.0, 4 * 3600.0
 
 
 class RobotTracker:
@@ -59,20 +64,13 @@ class RobotTracker:
         order = self.orders.heard_of(event.order, time)
         if order is None or (time <= order.mended and _made_up(order, event)):
             return
-        pick = self._waiting_pick(order, event, index)
-        self.queues.start(pick, time, event.robot)
-        order.begun = True
-        if order.announced:
-            self.queues.observe_wait(index, max(time - order.created, 0.0))
-        if order.released is None and self.rules.releases_orders:
-            self.orders.release(order, index, time)
-        self.observe(seen.PickBegan(order, pick, time))
+        self._start(order, self._waiting_pick(order, event, index), time, event.robot)
 
     def pick_finished(self, event: PickFinished) -> None:
         time, index = event.time, self.index[event.station]
         robot = self._active(event.robot, time)
         order = self.orders.heard_of(event.order, time)
-        news = robot.order == event.order if order is None else self._finish(order, event, index)
+        news = robot.order == event.order if order is None else self._finish(order, robot, event, index)
         if time > robot.since or (news and time == robot.since):
             if robot.order != event.order:
                 self._abandon_pick(event.robot, robot, time)
@@ -80,6 +78,8 @@ class RobotTracker:
             robot.stepped(time)
             robot.order = None
             robot.visit_picks = robot.visit_picks or 1
+        if order is not None and news:
+            self.orders.complete_if_picked(order, time)
 
     def stopped(self, event: RobotStopped) -> None:
         robot = self._known(event.robot, event.time)
@@ -128,9 +128,9 @@ class RobotTracker:
             self._arrive(robot, index, time, None)
 
     def _arrive(self, robot: Robot, index: int, time: float, switch_seconds: float | None) -> None:
+        self.observe(seen.VisitBegan(robot, index, time, switch_seconds))
         if self.rules.route:
             self._close_gates(robot, index, time)
-        self.observe(seen.VisitBegan(robot, index, time, switch_seconds))
         robot.previous, robot.station, robot.present = robot.station, index, True
         robot.visit_picks = 0
         robot.stepped(time)
@@ -138,7 +138,7 @@ class RobotTracker:
     def _close_gates(self, robot: Robot, index: int, time: float) -> None:
         new_round = index == 0 or index < robot.station or robot.station == NOWHERE
         if new_round:
-            self.floor.round_began = time
+            self.floor.round_began = robot.round_began = time
         if self.rules.route != "globally-gated":
             self.queues.close_gate(index)
         elif new_round:
@@ -175,19 +175,67 @@ class RobotTracker:
         if pick.sku and by_slot and self.floor.slots.get(pick.sku) == pick.station:
             self.orders.slot(pick.sku, index)
 
-    def _finish(self, order: Order, event: PickFinished, index: int) -> bool:
+    def _start(self, order: Order, pick: Pick, time: float, robot: str) -> None:
+        self._count_passing(order, pick)
+        self.queues.start(pick, time, robot)
+        self.floor.changed.add(order.id)
+        order.begun = True
+        if order.announced:
+            self.queues.observe_wait(pick.station, max(time - order.created, 0.0))
+        if order.released is None and self.rules.releases_orders:
+            self.orders.release(order, pick.station, time)
+        self.observe(seen.PickBegan(order, pick, time))
+
+    def _count_passing(self, order: Order, pick: Pick) -> None:
+        """Note whether the station's oldest pick is left waiting for a good reason."""
+        station = self.queues.stations[pick.station]
+        first = next(iter(station.queue.values()))
+        if first.order == order.id:
+            return
+        passed = self.floor.orders[first.order]
+        if order.priority > passed.priority or (order.due or inf) < (passed.due or inf):
+            station.rightly_passed = station.started + 1
+        else:
+            serial, times = station.wrongly_passed
+            station.wrongly_passed = first.serial, times + 1 if serial == first.serial else 1
+
+    def _confirm(self, order: Order, pick: Pick, robot: Robot, event: PickFinished) -> None:
+        """A pick with no start began when its robot and its order were both ready, unless a pause lay between."""
+        time = event.time
+        start = min(max(robot.since, order.created, order.released or 0.0, order.last_tote or 0.0), time)
+        moments = self.orders.expectations.mean_pick(pick.station)
+        longest = (
+            max(_SHORTEST_PAUSE, moments[0] * (1 + 8 * max(moments[1], 0.25) ** 0.5)) if moments else _LONGEST_PICK
+        )
+        is_timed = (
+            robot.station != NOWHERE
+            and (robot.station == pick.station or not self.rules.route)
+            and robot.worked_since(start)
+            and time - start <= longest
+            and self.orders.expectations.was_working(start, time)
+        )
+        if not is_timed:
+            start = max(start, time - moments[0]) if moments else time
+        self._start(order, pick, start, event.robot)
+        self.observe(seen.PickEnded(pick, time, time - start if is_timed else None))
+
+    def _finish(self, order: Order, robot: Robot, event: PickFinished, index: int) -> bool:
         """End the pick that the event is about. Returns False if a later step has already implied that."""
         time, pick = event.time, self._running_pick(order, event, index)
         # The end of a pick may come just after the start of the next one, for the same product.
         if time <= order.mended and _made_up(order, event) and (pick is None or time <= (pick.started or time)):
             return False
+        self.floor.unstarted_share += ((pick is None) - self.floor.unstarted_share) / _PICKS_TO_KNOW_THE_FEED
         if pick is not None:
             self.orders.observe_end(pick, time)
         else:
             pick = self._waiting_pick(order, event, index)
-            order.begun, order.mended = True, time
-            self.queues.stations[index].started += 1
             self.floor.repaired("lost_pick_starts")
+            if self.floor.confirms_only and order.announced:
+                self._confirm(order, pick, robot, event)
+            else:
+                order.begun, order.mended = True, time
+                self.queues.stations[index].started += 1
         if self.rules.splits_lines and pick.qty and event.qty and event.qty < pick.qty:
             self.orders.add_pick(order, Pick(order.id, pick.sku, pick.qty - event.qty, pick.pinned), pick.station)
         self.orders.end_pick(order, pick, time)

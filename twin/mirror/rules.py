@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from twin.schema.event_fields import Discipline
 
@@ -23,17 +24,34 @@ class MirrorRules:
     one_pick_at_a_time: bool = True
     splits_lines: bool = False
     """A pick of less than its line's quantity leaves the rest open."""
+    completes_at_last_pick: bool = False
     most_overtaken: int = 300
     """How many later picks may start before one that still waits is taken to be gone."""
     patience: Callable[[], int] = lambda: 1
     """A factor on that number, for rules that a zone learns as it goes."""
 
 
+class UpstreamTerms(NamedTuple):
+    """What an order keeps on its way through a flow, whether or not each zone's events repeat it."""
+
+    size: int
+    """Its lines in its first zone. That stands for the quantity of a pick that names no product."""
+    due: float | None
+    priority: int
+    expedited: bool
+
+
 @dataclass(frozen=True, slots=True)
 class Expectations:
-    """The two things that the mirror must be told about pick times."""
+    """What the mirror must be told from outside."""
 
     work: Callable[[int, str | None, float | None], float]
     """A pick's expected time in units of its station's mean, from its station, SKU and quantity."""
     longest_pick: Callable[[int], float | None]
     """The time past which a pick at a station cannot still be running, if that is known."""
+    mean_pick: Callable[[int], tuple[float, float] | None]
+    """The mean and the scv of a station's pick time, if they are known."""
+    was_working: Callable[[float, float], bool]
+    """Whether the zone works from one time to another without a pause."""
+    upstream: Callable[[str], UpstreamTerms | None]
+    """What the zones before know of an order."""

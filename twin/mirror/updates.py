@@ -1,5 +1,6 @@
 """Applies `order.updated`."""
 
+from twin.mirror.observations import OrderChanged
 from twin.mirror.orders import OrderTracker
 from twin.mirror.records import Order, Pick
 from twin.schema.events import Line, OrderUpdated
@@ -11,15 +12,25 @@ def update_order(orders: OrderTracker, event: OrderUpdated) -> None:
     order = orders.floor.orders.get(event.order)
     if order is None:
         return
-    order.due = order.due if event.due is None else event.due
-    order.priority = order.priority if event.priority is None else event.priority
-    if event.lines is None:
-        return
+    if event.due is not None:
+        order.due = event.due
+        orders.floor.has_dues = True
+    if event.priority is not None:
+        order.priority = event.priority
+        order.expedited = event.priority > orders.floor.highest_priority
+    if event.lines is not None:
+        _replace_lines(orders, order, event.lines, event.time)
+    orders.floor.changed.add(order.id)
+    orders.observe(OrderChanged(order))
+    orders.complete_if_picked(order, event.time)
+
+
+def _replace_lines(orders: OrderTracker, order: Order, lines: list[Line], time: float) -> None:
     waiting = {pick for pick in order.picks if pick.started is None}
     unmatched: dict[str | None, list[Pick]] = {}
     for pick in sorted(order.done + order.picks, key=waiting.__contains__):
         unmatched.setdefault(pick.sku, []).append(pick)
-    for line in event.lines:
+    for line in lines:
         _keep_or_add(orders, order, line, unmatched.get(line.sku, []))
     for pick in [pick for picks in unmatched.values() for pick in picks if pick in waiting]:
         order.unplaced -= pick.station == NOWHERE
@@ -27,7 +38,7 @@ def update_order(orders: OrderTracker, event: OrderUpdated) -> None:
         order.picks.remove(pick)
     order.lines = len(order.done) + len(order.picks) or 1
     if order.done and not order.picks and order.picked is None:
-        order.picked = orders.floor.finishing[order.id] = event.time
+        order.picked = orders.floor.finishing[order.id] = time
 
 
 def _keep_or_add(orders: OrderTracker, order: Order, line: Line, candidates: list[Pick]) -> None:

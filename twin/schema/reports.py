@@ -1,9 +1,10 @@
 """What the twin knows, in the shape that `twin replay --json` and the API give it."""
 
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Any, Literal
 
 from twin.schema.amendments import FeedRepair
+from twin.schema.outlook import Outlook
 from twin.schema.steady_state import SteadyState
 from twin.util.instants import Instant
 
@@ -113,6 +114,9 @@ class Accuracy:
     thinned: int = 0
     checked: int = 0
     """All forecasts that have met their outcome."""
+    pinball_seconds: float | None = None
+    """The mean pinball loss of p10, p50 and p90."""
+    recent_pinball_seconds: float | None = None
 
 
 @dataclass(slots=True)
@@ -140,6 +144,25 @@ class OrderReport:
     expected: Instant | None
     """When the latest forecast's median has it complete."""
     closed: Instant | None = None
+
+
+@dataclass(slots=True)
+class JourneyReport:
+    """An order's way through its flow. Forecasts are of the whole journey, in seconds from `created`."""
+
+    order: str
+    flow: str
+    status: Literal["open", "completed", "cancelled", "expired"]
+    created: Instant
+    due: Instant | None
+    first_forecast: Forecast | None
+    forecast: Forecast | None
+    """The latest one; None once the journey has ended."""
+    expected: Instant | None
+    """When the latest forecast's median has it end."""
+    closed: Instant | None
+    zones: dict[str, OrderReport] = field(default_factory=dict)
+    """The zones that it has reached so far, in turn."""
 
 
 @dataclass(slots=True)
@@ -184,6 +207,8 @@ class ZoneReport:
     """Those that wait with no station yet, and so are in no station's queue."""
     clock_offsets: dict[str, float] = field(default_factory=dict)
     """By source, the seconds that its clock is ahead of the zone's, where its times are being corrected."""
+    learned: dict[str, Any] = field(default_factory=dict)
+    """The rules that events have shown and the site file leaves out or contradicts, in the site file's keys."""
 
 
 @dataclass(slots=True)
@@ -198,6 +223,7 @@ class SiteReport:
     site: str
     events: EventCounts
     zones: dict[str, ZoneReport]
+    outlook: Outlook | None = None
 
 
 WAIT_BUCKETS = (1.0, 2.5, 5.0, 10.0, 20.0, 40.0, 60.0, 120.0, 300.0, 600.0, 1800.0, 3600.0)

@@ -1,6 +1,6 @@
 """What every simulation kernel takes and gives. Times are seconds from now."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
@@ -21,6 +21,12 @@ Records = Any
 
 def record(**fields: type) -> np.dtype[np.void]:
     return np.dtype(list(fields.items()), align=True)
+
+
+def joined(tables: Sequence[Records]) -> Records:
+    """A copy of the tables, one after another. Numpy is slow to compare record types, so rows go as plain bytes."""
+    plain = f"V{tables[0].itemsize}"
+    return np.concatenate([table.view(plain) for table in tables]).view(tables[0].dtype)
 
 
 class Demand(NamedTuple):

@@ -58,7 +58,11 @@ def line_sample(floor: Floor, estimates: Estimates, asked: Sequence[Order], whol
     waiting = floor.queues.waiting if anywhere else len(floor.queues.stations[asked[0].station].queue)
     stops = np.zeros(len(estimates.stations))
     for name in floor.stopped:
-        if (index := floor.robots[name].station) != NOWHERE and floor.robots[name].present:
+        if (
+            (index := floor.robots[name].station) != NOWHERE
+            and floor.robots[name].present
+            and not floor.is_relieved(name)
+        ):
             stops[index] = stop_left(floor, estimates, name)
     orders = np.array([_row(floor.now, order) for order in line], ORDER)
     places = {order.id: place for place, order in enumerate(line)}

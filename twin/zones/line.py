@@ -16,6 +16,10 @@ from twin.zones.model import Figures, Memory, ZoneModel
 class LineModel(ZoneModel[Config, Memory]):
     """A zone whose orders wait in a backlog until they are released to a station's line."""
 
+    @property
+    def has_own_kernel(self) -> bool:
+        return True
+
     def picks_ahead(self, order: Order, station: int) -> int:
         return len(self.floor.orders) - 1 if station == NOWHERE else super().picks_ahead(order, station)
 

@@ -46,7 +46,24 @@ class RouteModel(ZoneModel[Slotted, None]):
         return MirrorRules(route=self.config.discipline, completes_at_depot=to_depot, most_overtaken=MOST_OVERTAKEN)
 
     def observers(self) -> Observers:
-        return {VisitBegan: self._measure_switch}
+        return {VisitBegan: self._measure_visit}
+
+    @property
+    def has_own_kernel(self) -> bool:
+        return True
+
+    def workers(self) -> int:
+        calendar = self.calendar
+        rostered = calendar.present(0, self.floor.now) if calendar.has_numbers else 0
+        return rostered or self.estimates.route_crew.robots or self.config.robots or 1
+
+    def learned(self) -> Figures:
+        robots = self.estimates.route_crew.robots
+        return (
+            {"robots": robots}
+            if robots not in (None, self.config.robots or 1) and not self.calendar.has_numbers
+            else {}
+        )
 
     def simulation(self, parameters: Parameters, orders: Sequence[Order], whole_zone: bool) -> Simulation:
         config = self.config
@@ -58,11 +75,16 @@ class RouteModel(ZoneModel[Slotted, None]):
                 np.array([(at, discipline, limit) for at in range(len(config.stations))], route.VISIT),
             )
         rule = RouteRule(self._visits[1], self.simulates_completion)
+        if (robots := self.workers()) > 1:  # Several robots are taken for one that is as fast as all of them.
+            times = parameters.capacity
+            faster = times._replace(pick_mean=times.pick_mean / robots, switch_mean=times.switch_mean / robots)
+            parameters = parameters._replace(capacity=faster)
         return route_simulation(self, rule, lambda station: station, parameters, orders, whole_zone)
 
     def measured_figures(self) -> Callable[[], Figures]:
         estimates = self.estimates
         times = {"pick_time": estimates.pick_times.figures(), "switch_time": estimates.switch_times.figures()}
+        rules = {"robots": self.workers() if self.workers() > 1 or self.config.robots else None} | self.learned()
         rate = estimates.demand.measured_rate(self.floor.now)
         mix = estimates.demand.settled_mix()
         patterns = dict(mix.patterns)
@@ -72,9 +94,15 @@ class RouteModel(ZoneModel[Slotted, None]):
         def figures() -> Figures:
             slots = {sku: estimates.stations[index] for sku, index in places.items() if index != NOWHERE}
             baskets = None if rate is None else baskets_of(patterns, recent, places, estimates.stations)
-            return {**times, "slots": slots, "order_rate": rate, "baskets": baskets}
+            return {**times, **rules, "slots": slots, "order_rate": rate, "baskets": baskets}
 
         return figures
+
+    def _measure_visit(self, visit: VisitBegan) -> None:
+        robot = visit.robot
+        if robot.round_began is not None and (visit.station == 0 or visit.station < robot.station):
+            self.estimates.route_crew.add_round(self.floor, robot.round_began)
+        self._measure_switch(visit)
 
     def _measure_switch(self, visit: VisitBegan) -> None:
         """Stations that the robot passed without a word share the time, in proportion to what is known of them."""

@@ -26,6 +26,18 @@ def replay(
         Path | None,
         typer.Option(envvar="TWIN_FORECASTS", metavar="OUT.csv", help="Write each order's forecast and real time."),
     ] = None,
+    journeys: Annotated[
+        Path | None,
+        typer.Option(
+            envvar="TWIN_JOURNEYS",
+            metavar="OUT.csv",
+            help="Write the same for each order's way through its whole flow.",
+        ),
+    ] = None,
+    outlooks: Annotated[
+        Path | None,
+        typer.Option(envvar="TWIN_OUTLOOKS", metavar="OUT.jsonl", help="Write the outlook at every full hour."),
+    ] = None,
     decisions: Annotated[
         Path | None,
         typer.Option(
@@ -53,7 +65,8 @@ def replay(
     from twin_adapters.replay.entries import ReadOptions
 
     site = load_site(site_path)
-    outputs = {name: path for name, path in {"forecasts": forecasts, "decisions": decisions}.items() if path}
+    asked = {"forecasts": forecasts, "journeys": journeys, "decisions": decisions, "outlooks": outlooks}
+    outputs = {name: path for name, path in asked.items() if path}
     _refuse_overwriting(outputs, [site_path, *logs])
     options = ReadOptions(encoding, date_order, decimal, topic)
     with ExitStack() as stack, progress_bar() as progress:

@@ -108,6 +108,9 @@ def _chosen(site: "Site", zones: str | None) -> tuple[str, ...]:
     if zones is None:
         return tuple(site.zones)
     names = known_zones(zone_names(zones) or [""], site)
+    for flow in site.flows():
+        if (missing := [name for name in flow.zones if name not in names]) and len(missing) < len(flow.zones):
+            raise InputError(f"--zones: one daemon must own the whole flow {flow.name}; add {', '.join(missing)}")
     return tuple(name for name in site.zones if name in names)
 
 

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from twin_adapters.daemon.checkpointing import Checkpointer
-from twin_adapters.daemon.zone import RunningZone
+from twin_adapters.daemon.flow import RunningFlow
 from twin_adapters.sql.journal import Stored
 
 BEHIND_EVENTS = 2_000
@@ -31,12 +31,12 @@ class Commit(NamedTuple):
 class Applier:
     def __init__(
         self,
-        zones: dict[str, RunningZone],
+        flows: dict[str, RunningFlow],
         is_warm: Callable[[str], bool],
         saver: Checkpointer,
         yield_to_scrapes: Callable[[], None],
     ) -> None:
-        self._zones, self._is_warm, self._saver, self._yield_to_scrapes = zones, is_warm, saver, yield_to_scrapes
+        self._flows, self._is_warm, self._saver, self._yield_to_scrapes = flows, is_warm, saver, yield_to_scrapes
         self._commits: deque[Commit] = deque()
         self._events = 0
         self._changed = threading.Condition()
@@ -85,9 +85,12 @@ class Applier:
     def _apply(self, commit: Commit) -> None:
         if self._events > BEHIND_EVENTS:
             self._busy_until = time.monotonic() + _BUSY_SECONDS
-        for name, zone in self._zones.items():
-            warm = self._is_warm(name)
-            zone.tick(commit.received, warm=warm)
-            if (stored := commit.stored.get(name)) is not None:
-                zone.heard = commit.arrived
-                zone.take(stored.events, stored.position, commit.received, warm=warm, behind=self.busy)
+        for flow in self._flows.values():
+            flow.tick(commit.received, self._is_warm)
+            stored = {name: commit.stored[name] for name in flow.zones if name in commit.stored}
+            if stored:
+                events = {name: it.events for name, it in stored.items()}
+                flow.take(events, commit.received, self._is_warm, behind=self.busy)
+            for name, it in stored.items():
+                flow.zones[name].heard = commit.arrived
+                flow.zones[name].position = it.position

@@ -9,9 +9,13 @@ from sqlalchemy.exc import DataError, SQLAlchemyError
 
 from twin.config.site import Site
 from twin.config.zone import ZoneConfig
+from twin.forecasting.flow_snapshot import FlowSnapshot
+from twin.forecasting.outlook import site_outlook
 from twin.schema.decisions import Decision
-from twin.schema.reports import EventCounts, OrderReport, RackReport, SiteReport, WaitHistogram
+from twin.schema.outlook import Outlook
+from twin.schema.reports import EventCounts, JourneyReport, OrderReport, RackReport, SiteReport, WaitHistogram
 from twin_adapters.daemon.daemon import Daemon
+from twin_adapters.daemon.flow import RunningFlow
 from twin_adapters.daemon.health import daemon_health
 from twin_adapters.daemon.zone import RunningZone
 from twin_adapters.read_model import Health, HistoryPoint, PublishProblem, Reject, ZoneHealth
@@ -54,7 +58,20 @@ class DaemonReadModel:
             sum(tally.duplicate for tally in tallies),
             sum(tally.rejected + tally.unzoned_rejects for tally in tallies),
         )
-        return SiteReport(self.site.name, counts, zones)
+        return SiteReport(self.site.name, counts, zones, self.outlook())
+
+    def outlook(self) -> Outlook | None:
+        return site_outlook(analysis for flow in self._flows() if (analysis := flow.analysis))
+
+    def flow_snapshots(self) -> list[FlowSnapshot]:
+        return [flow.take_snapshot() for flow in self._flows() if flow.analysis]
+
+    def journey(self, order: str) -> JourneyReport | None:
+        journeys = []
+        for flow in self._flows():
+            stays = {zone: report for zone in flow.zones if (report := self.order(zone, order))}
+            journeys.append(flow.journey(order, stays))
+        return max(filter(None, journeys), key=lambda journey: journey.created, default=None)
 
     def waits(self, zone: str) -> dict[str, WaitHistogram]:
         with (running := self._zone(zone)).lock:
@@ -94,6 +111,10 @@ class DaemonReadModel:
             return []
         names = self._daemon.options.zones
         return self._read(lambda connection: latest_rejects(connection, self.site.name, names, limit))
+
+    def _flows(self) -> list[RunningFlow]:
+        ownership = self._daemon.ownership
+        return list(ownership.flows.values()) if ownership else []
 
     def _zone(self, name: str) -> RunningZone:
         if (ownership := self._daemon.ownership) is None:

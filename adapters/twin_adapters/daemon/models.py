@@ -5,14 +5,16 @@ import logging
 import threading
 import time
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 
 from sqlalchemy import Connection
 
 from twin.config.zone import ZoneConfig
-from twin.engine.warm_up import warm_up
+from twin.engine.warm_up import warm_up, warm_up_network
 from twin.schema.decisions import Decision
 from twin.zones.kinds import solve
+from twin_adapters.daemon.flow import RunningFlow
 from twin_adapters.daemon.zone import RunningZone
 from twin_adapters.sql.decisions import recall_decisions, store_decisions
 from twin_adapters.sql.writer import Writer
@@ -42,20 +44,28 @@ class WarmUp:
 
     def run(self) -> None:
         for name, config in self._zones.items():
-            began = time.monotonic()
-            try:
+            with _logging_failure(name):
                 solve(config)
-                self._solvable.add(name)
-                warm_up(config)
-            except Exception:
-                log.exception("Zone %s failed to load its models", name, extra={"zone": name})
             self._solvable.add(name)
+        for name, config in self._zones.items():
+            began = time.monotonic()
+            with _logging_failure(name):
+                warm_up_network()
+                warm_up(config)
             self._warm.add(name)
             if (seconds := time.monotonic() - began) > _COMPILING_SECONDS:
                 log.info("Zone %s: models ready after %.0f s; later starts reuse what was compiled", name, seconds)
         # Numba leaves a mass of lasting objects, which every collection would stop all threads to walk.
         gc.freeze()
         self.done.set()
+
+
+@contextmanager
+def _logging_failure(zone: str) -> Iterator[None]:
+    try:
+        yield
+    except Exception:
+        log.exception("Zone %s failed to load its models", zone, extra={"zone": zone})
 
 
 def in_rounds(
@@ -82,6 +92,7 @@ class Adviser:
 
     def __init__(self, zone: RunningZone, writer: Writer, on_stored: Callable[[], None]) -> None:
         self._zone, self._writer, self._on_stored = zone, writer, on_stored
+        self._storing = threading.Lock()
         earlier = writer.write(lambda connection: recall_decisions(connection, writer.site, zone.name))
         zone.site.recall(zone.name, earlier)
 
@@ -92,8 +103,16 @@ class Adviser:
         if snapshot is not None:
             with zone.guard("advise"):
                 changed = zone.site.review(snapshot)
-        if not changed:
-            return
+        if changed:
+            self.store(changed)
+
+    def store(self, changed: list[Decision]) -> None:
+        """Advice on late orders comes from another thread."""
+        with self._storing:
+            self._store(changed)
+
+    def _store(self, changed: list[Decision]) -> None:
+        zone = self._zone
         new = [decision for decision in changed if decision.status == "open"]
         counts = dict(Counter(zone.decision_counts) + Counter(decision.kind for decision in new))
 
@@ -109,3 +128,22 @@ class Adviser:
             log.log(
                 level, "Zone %s: %s", zone.name, decision.reason, extra={"zone": zone.name, "decision": decision.id}
             )
+
+
+class FlowAdviser:
+    """Reviews the decisions on late orders against all flows' latest snapshots."""
+
+    def __init__(self, flows: Mapping[str, RunningFlow], advisers: Mapping[str, Adviser]) -> None:
+        self._flows = flows
+        self._advisers = advisers
+
+    def review(self) -> None:
+        snapshots = [snapshot for flow in self._flows.values() if (snapshot := flow.snapshot)]
+        if not snapshots:
+            return
+        zone = self._flows[snapshots[0].name].zones[snapshots[0].name]
+        changed: list[Decision] = []
+        with zone.guard("advise on late orders"):
+            changed = zone.site.flow_decider.review(snapshots) if zone.site.has_dues else []
+        for decision in changed:
+            self._advisers[decision.zone].store([decision])

@@ -10,9 +10,10 @@ from functools import partial
 from twin_adapters.daemon.applier import Applier
 from twin_adapters.daemon.checkpointing import Checkpointer
 from twin_adapters.daemon.counts import DaemonCounts
+from twin_adapters.daemon.flow import RunningFlow
 from twin_adapters.daemon.housekeeper import Housekeeper
 from twin_adapters.daemon.intake import Intake
-from twin_adapters.daemon.models import Adviser, WarmUp, in_rounds
+from twin_adapters.daemon.models import Adviser, FlowAdviser, WarmUp, in_rounds
 from twin_adapters.daemon.options import Options
 from twin_adapters.daemon.outlets import Outlets
 from twin_adapters.daemon.poller import Poller
@@ -49,13 +50,15 @@ class Ownership:
         self._yield_to_scrapes = yield_to_scrapes
         self.writer, self._warm_up, self._workers = writer, warm_up, workers
         self.journal = Journal(writer)
-        self.zones, covered = restore(options.site, options.zones, writer, self.journal, warm_up.is_warm)
+        self.flows, covered = restore(options.site, options.zones, writer, self.journal, warm_up.is_warm)
+        zones = {name: zone for flow in self.flows.values() for name, zone in flow.zones.items()}
+        self.zones = {name: zones[name] for name in options.zones}
         for zone in self.zones.values():
             self._analyse(zone)
-        saver = Checkpointer(writer, self.zones, covered)
+        saver = Checkpointer(writer, self.flows, covered)
         decoder = Decoder(options.site, options.zones)
         session = load_session(writer, options.site, options.client_id) if options.broker else None
-        self._applier = Applier(self.zones, warm_up.is_warm, saver, yield_to_scrapes)
+        self._applier = Applier(self.flows, warm_up.is_warm, saver, yield_to_scrapes)
         self.intake = Intake(decoder, self.journal, self._applier)
         self.subscriber: Subscriber | None = None
         if options.broker and session:
@@ -98,6 +101,8 @@ class Ownership:
             "housekeeper": partial(self._housekeeper.run, self._all_applied),
             **{name: partial(run, self._winding_down) for name, run in self.outlets.tasks().items()},
             "analysis": partial(rounds, [partial(self._analyse, zone) for zone in self.zones.values()]),
+            "outlook": partial(rounds, [partial(self._look_ahead, flow) for flow in self.flows.values()]),
+            "advice on late orders": partial(rounds, [FlowAdviser(self.flows, self._advisers).review]),
         }
         # A thread for each kind, so that one kind's long search does not hold up another's advice.
         kinds = {name: zone.twin.config.kind for name, zone in self.zones.items()}
@@ -150,6 +155,10 @@ class Ownership:
     def _analyse(self, zone: RunningZone) -> None:
         if self._warm_up.can_solve(zone.name):
             zone.analyse(warm=self._warm_up.is_warm(zone.name))
+
+    def _look_ahead(self, flow: RunningFlow) -> None:
+        if self._warm_up.is_warm(flow.name):
+            flow.analyse()
 
     def _keep_lease(self) -> None:
         self.writer.start_lease()

@@ -2,6 +2,8 @@
 
 import threading
 from collections.abc import Callable
+from concurrent.futures import Executor, Future
+from typing import Any
 
 from twin_adapters.sql.writer import ClosedError
 
@@ -43,3 +45,23 @@ class FairLock:
 
     def __exit__(self, *_: object) -> None:
         self._room.release()
+
+
+class InBackground(Executor):
+    """Runs one task at a time, each on a thread that does not keep the process from ending."""
+
+    def __init__(self) -> None:
+        self._turn = threading.Lock()
+
+    def submit(self, task: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
+        result: Future[Any] = Future()
+
+        def run() -> None:
+            with self._turn:
+                try:
+                    result.set_result(task(*args, **kwargs))
+                except Exception as error:
+                    result.set_exception(error)
+
+        threading.Thread(target=run, name="training", daemon=True).start()
+        return result

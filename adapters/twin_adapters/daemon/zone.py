@@ -3,18 +3,16 @@
 import logging
 import time
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
 from twin.config.site import Settings
-from twin.engine.analysis import Analysis, analyse
+from twin.engine.analysis import Analysis, analyse, steady_state
 from twin.engine.site import SiteTwin
 from twin.engine.zone import ZoneTwin
 from twin.forecasting.snapshot import Snapshot
-from twin.schema.events import Event
 from twin.schema.reports import OrderReport, ZoneReport
-from twin.zones.kinds import solve
 from twin_adapters.daemon.workers import FairLock
 from twin_adapters.read_model import HistoryPoint
 from twin_adapters.sql.checkpoints import Checkpoint
@@ -23,30 +21,25 @@ from twin_adapters.sql.writer import ClosedError, OwnershipLostError
 log = logging.getLogger(__name__)
 
 HISTORY_POINTS = 400
-_EVENTS_PER_TURN = 200
-_TURNS_PER_SAMPLE = 64
 
 
 class RunningZone:
     """Hold `lock` to use `twin`. The other attributes each have one writer, and any thread may read them."""
 
-    def __init__(self, site: SiteTwin, name: str, position: int) -> None:
+    def __init__(self, site: SiteTwin, name: str, position: int, lock: FairLock) -> None:
         self.site = site
         self.name = name
         self.twin = site.zones[name]
-        self.lock = FairLock()
+        self.lock = lock
         self.position = position
         """In the journal, of the last event that the twin has been given."""
-        self.work_seconds = 0.0
-        """CPU time spent on events so far, which is about what replaying them would take."""
         self.heard = time.monotonic()
         self.failures = 0
         self.analysis: Analysis | None = None
         self.snapshot: Snapshot[Any] | None = None
         self.decision_counts: dict[str, int] = {}
         self.history: deque[HistoryPoint] = deque(maxlen=HISTORY_POINTS)
-        self._analysed: tuple[int, bool] | None = None
-        self._turns = 0
+        self._analysed: tuple[int, bool, float] | None = None
         self._last_report: ZoneReport | None = None
 
     @contextmanager
@@ -57,22 +50,7 @@ class RunningZone:
         except (ClosedError, OwnershipLostError):
             raise
         except Exception:
-            self._note_failure(task)
-
-    def take(self, events: Sequence[Event], position: int, received: float, *, warm: bool, behind: bool) -> None:
-        """Gives the twin a commit's events. Behind, only a sample of the orders is forecast; not yet warm, none."""
-        began, twin = time.thread_time(), self.twin
-        for start in range(0, len(events), _EVENTS_PER_TURN):
-            self._turns += 1
-            with self.lock:
-                twin.forecasting = warm and not (behind and self._turns % _TURNS_PER_SAMPLE)
-                for event in events[start : start + _EVENTS_PER_TURN]:
-                    try:
-                        self.site.submit(self.name, event, received)
-                    except Exception:
-                        self._note_failure("apply an event")
-        self.position = position
-        self.work_seconds += time.thread_time() - began
+            self.note_failure(task)
 
     def tick(self, now: float, *, warm: bool) -> None:
         with self.lock, self.guard("apply an event"):
@@ -81,15 +59,17 @@ class RunningZone:
 
     def analyse(self, *, warm: bool) -> None:
         """Brings the steady state and, once warm, the forecasts up to date. It holds the lock only to take a copy."""
-        if self._analysed == (self.twin.applied, warm):
+        flow = self.site.flow_of[self.name]
+        now = flow.time_for(self.name, flow.silence(time.time()))
+        if self._analysed == (self.twin.applied, warm, now):
             return
         with self.guard("work out its forecasts"):
-            self._analysed = (self.twin.applied, warm)
+            self._analysed = (self.twin.applied, warm, now)
             try:
                 with self.lock:
-                    snapshot = self.twin.snapshot()
+                    snapshot = self.twin.snapshot(now)
                 self.snapshot = snapshot if warm else None
-                self.analysis = analyse(snapshot) if warm else Analysis(snapshot.time, solve(snapshot.figures))
+                self.analysis = analyse(snapshot) if warm else Analysis(snapshot.time, steady_state(snapshot))
             except Exception:
                 self.analysis = None  # No figure is better than an old one that looks live.
                 raise
@@ -105,12 +85,12 @@ class RunningZone:
         return []
 
     def checkpoint(self) -> Checkpoint | None:
-        """Only on the thread that calls `take`, or after it has ended. The state is not compressed yet."""
-        with self.lock, self.guard("make a checkpoint"):
-            report = self.twin.report()
-            return Checkpoint(self.position, report.completed_orders, report.cancelled_orders, self.twin.checkpoint())
+        """The caller holds the lock. The state is not compressed yet."""
+        with self.guard("make a checkpoint"):
+            floor = self.twin.state.floor
+            return Checkpoint(self.position, floor.completed, floor.cancelled, self.twin.checkpoint())
         return None
 
-    def _note_failure(self, task: str) -> None:
+    def note_failure(self, task: str) -> None:
         self.failures += 1
         log.exception("Zone %s failed to %s; its events are still stored", self.name, task, extra={"zone": self.name})

@@ -68,9 +68,7 @@ def draft_site(
         site["zones"] = {zone: survey.structure(kind) for zone, survey in surveys.items()}
         audits = {zone: Audit(zone) for zone in stations}
         for zone, figures, report in _replayed(parse_site(site, place), intake.events(True, progress), audits):
-            site["zones"][zone] = with_learned(
-                _with_figures(site["zones"][zone], figures), getattr(report, "learned", {})
-            )
+            site["zones"][zone] = with_learned(_with_figures(site["zones"][zone], figures), report.learned)
             findings.add(audits[zone].findings(report))
             findings.add(_of_zone(zone, site["zones"][zone]))
     parse_site(site, place)

@@ -4,7 +4,7 @@ import sqlite3
 from collections.abc import Iterable
 from typing import TextIO
 
-from twin.schema.reports import OrderReport
+from twin.schema.reports import JourneyReport, OrderReport
 from twin.util.instants import format_instant
 from twin_adapters.files.csv_output import write_rows
 
@@ -20,7 +20,7 @@ class ForecastSheet:
         database.execute(_SCHEMA)
 
     def add(self, zone: str, orders: Iterable[OrderReport]) -> None:
-        rows = ((zone, order.order, order.created, *_seconds(order)) for order in orders)
+        rows = ((zone, order.order, order.created, *rounded_seconds(order)) for order in orders)
         self._database.executemany("INSERT OR REPLACE INTO forecasts VALUES (?,?,?,?,?,?,?)", rows)
 
     def write(self, output: TextIO) -> None:
@@ -29,7 +29,8 @@ class ForecastSheet:
         write_rows(output, ((zone, name, format_instant(created), *rest) for zone, name, created, *rest in rows))
 
 
-def _seconds(order: OrderReport) -> list[float | None]:
+def rounded_seconds(order: OrderReport | JourneyReport) -> list[float | None]:
+    """The first forecast's p10, p50 and p90, and the real time."""
     forecast = order.first_forecast
     quantiles = (forecast.p10, forecast.p50, forecast.p90) if forecast else (None, None, None)
     actual = order.closed - order.created if order.status == "completed" and order.closed is not None else None

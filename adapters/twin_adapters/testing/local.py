@@ -1,14 +1,17 @@
 """A scenario whose twin runs in the same process, on emulated time."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from typing import Any
 
 from twin.engine.analysis import analyse
 from twin.engine.site import ReviewSchedule, SiteTwin
 from twin.schema.decisions import Decision
 from twin.schema.events import Event
-from twin.schema.reports import EventCounts, OrderReport, ZoneReport
+from twin.schema.outlook import Outlook, OutlookChange
+from twin.schema.reports import EventCounts, JourneyReport, OrderReport, ZoneReport
+from twin.studies.floor_what_if import FloorWhatIf, floor_what_if
 from twin_adapters.decoding.identity import SeenEvents
 from twin_adapters.decoding.outcomes import Rejected
 from twin_adapters.emulator.emulation import DEFAULT_START, Emulation
@@ -74,6 +77,19 @@ class Scenario(BaseScenario):
     def order(self, zone: str, order: str) -> OrderReport | None:
         twin = self._twin.zones[zone]
         return twin.order(order, analyse(twin.snapshot())) or self._closed[zone].get(order)
+
+    def outlook(self) -> Outlook | None:
+        """The next 24 hours, from the floor's present time. None before the first event."""
+        return self._twin.outlook(self._emulation.now)
+
+    def journey(self, order: str) -> JourneyReport | None:
+        """An open order's way through its flow, or that of one of the latest to leave."""
+        return self._twin.journey(order)
+
+    def what_if(self, *changes: Mapping[str, Any]) -> OutlookChange:
+        """The outlook without and with changes like those of `change`, which are not made."""
+        question = FloorWhatIf.model_validate({"changes": changes})
+        return floor_what_if(self._twin.flow_snapshots(self._emulation.now), question)
 
     def _run(self, seconds: float) -> None:
         emulation = self._emulation

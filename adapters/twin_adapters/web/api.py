@@ -9,7 +9,8 @@ from fastapi import APIRouter, Depends, Query, Request, Response
 from starlette.convertors import PathConvertor, register_url_convertor
 
 from twin.schema.decisions import Decision
-from twin.schema.reports import OrderReport, RackReport, SiteReport, ZoneReport
+from twin.schema.outlook import Outlook
+from twin.schema.reports import JourneyReport, OrderReport, RackReport, SiteReport, ZoneReport
 from twin_adapters.read_model import Health, HistoryPoint, ReadModel, Reject
 from twin_adapters.web.answers import RefusalError, answer, refusals
 
@@ -22,6 +23,7 @@ class _AnyText(PathConvertor):
 
 register_url_convertor("any_text", _AnyText())
 router = APIRouter()
+NO_OUTLOOK = "there is no outlook yet: the daemon is still starting, is a standby, or has had no event"
 
 
 async def _reads(request: Request) -> ReadModel:
@@ -59,6 +61,24 @@ def served(reads: ReadModel, zone: str) -> Iterator[None]:
 def state(reads: Reads) -> Response:
     """Counts, queues, estimates and predictions for every zone of this daemon."""
     return answer(SiteReport, reads.state())
+
+
+@router.get("/outlook", response_model=Outlook, responses=refusals(503))
+def outlook(reads: Reads) -> Response:
+    """The next 24 hours: each cut-off's late orders, and each hour's work and people."""
+    found = reads.outlook()
+    if found is None:
+        raise RefusalError(503, NO_OUTLOOK, headers={"Retry-After": "2"})
+    return answer(Outlook, found)
+
+
+@router.get("/orders/{order:any_text}", response_model=JourneyReport, responses=refusals(404, 422))
+def journey(reads: Reads, order: str) -> Response:
+    """An order's way through its flow so far, and the forecast of its end. Its id may hold slashes."""
+    report = reads.journey(order)
+    if report is None:
+        raise RefusalError(404, f"no zone has an order {order[:300]!r}", "order")
+    return answer(JourneyReport, report)
 
 
 @router.get("/site", response_model=SiteSummary)

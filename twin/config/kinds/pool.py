@@ -1,11 +1,27 @@
 """A pool in the site file."""
 
+from dataclasses import dataclass
 from typing import Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, InstanceOf, model_validator
+from pydantic.json_schema import SkipJsonSchema
 
 from twin.config.figures import OrdersPerTrip, Rate, ServiceOrder, Shares, StationRates, StationServers, Time
 from twin.config.zone import ZoneConfig
+
+
+@dataclass(frozen=True, slots=True)
+class MeasuredOrders:
+    """What a live pool knows of its orders beyond `arrival_rate`. No site file can give it."""
+
+    sizes: tuple[float, ...]
+    """The shares of orders with one pick at a station, two picks and so on."""
+    span_stations: bool
+    arrival_scv: tuple[float, ...]
+    step_seconds: float
+    """Between two picks of a trip."""
+    weekly: tuple[float, ...] | None = None
+    """The demand of each hour of the week, from Monday, as a factor on `arrival_rate`."""
 
 
 class PoolConfig(ZoneConfig):
@@ -25,9 +41,14 @@ class PoolConfig(ZoneConfig):
     order_rate: Rate | None = None
     order_sizes: Shares | None = None
     trip_time: Time | None = None
+    measured: SkipJsonSchema[InstanceOf[MeasuredOrders] | None] = Field(None, exclude=True, repr=False)
 
     @model_validator(mode="after")
     def _one_form_of_demand(self) -> Self:
-        if self.arrival_rate is not None and (self.order_rate is not None or self.order_sizes is not None):
+        if (
+            self.measured is None
+            and self.arrival_rate is not None
+            and (self.order_rate is not None or self.order_sizes is not None)
+        ):
             raise ValueError("arrival_rate: give either this or `order_rate` with `order_sizes`, not both")
         return self

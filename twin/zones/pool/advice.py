@@ -15,7 +15,10 @@ _STAYS_PUT_SECONDS = 300.0
 
 
 def advise(snapshot: Snapshot[PoolConfig]) -> list[Proposal]:
+    snapshot = snapshot.with_figures(shifts=None, measured=None, demand_profile=None, order_rate=None, order_sizes=None)
     config = snapshot.figures
+    if (config.orders_per_trip or 1) > 1 or not snapshot.is_working:
+        return []  # The formulas below know of no carts, and of no breaks.
     if (
         len(config.stations) < 2
         or not has_measured_demand(snapshot)

@@ -43,6 +43,13 @@ class PrioritySorterModel(ZoneModel[PrioritySorterConfig, RoundPosition]):
         picks = (*(config.pick_time or [None] * len(config.stations)), config.priority_pick_time)
         self.estimates.plan(demand, picks, config.switch_time)
 
+    @property
+    def has_own_kernel(self) -> bool:
+        return True
+
+    def workers(self) -> int:
+        return 1
+
     def mirror_rules(self) -> MirrorRules:
         return MirrorRules(most_overtaken=MOST_OVERTAKEN)
 

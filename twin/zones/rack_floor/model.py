@@ -8,10 +8,8 @@ import numpy as np
 
 from twin.config.kinds.rack_floor import RackFloorConfig
 from twin.estimation.adaptive_mean import AdaptiveMean
-from twin.estimation.estimates import Estimates
 from twin.estimation.plans import plan_of_whole_orders
 from twin.mirror import observations as seen
-from twin.mirror.floor import Floor
 from twin.mirror.records import Order
 from twin.mirror.rules import MirrorRules
 from twin.schema.decisions import Allocate, Decision
@@ -82,12 +80,12 @@ class RackFloorModel(LineModel[RackFloorConfig, RackFloorEstimates]):
 
     memory_type = RackFloorEstimates
 
-    def __init__(self, config: RackFloorConfig, floor: Floor, estimates: Estimates, memory: RackFloorEstimates) -> None:
-        super().__init__(config, floor, estimates, memory)
-        self._stock = StockIndex(floor, config)
+    def __init__(self, *parts: Any) -> None:
+        super().__init__(*parts)
+        self._stock = StockIndex(self.floor, self.config)
         self._plan = OpenPlan()
-        visits = memory.trips.stations
-        visits += [StationVisit() for _ in config.stations[len(visits) :]]
+        visits = self.memory.trips.stations
+        visits += [StationVisit() for _ in self.config.stations[len(visits) :]]
 
     @classmethod
     def new_memory(cls, stations: int) -> RackFloorEstimates:

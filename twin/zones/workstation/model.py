@@ -82,6 +82,11 @@ class WorkstationModel(LineModel[WorkstationConfig, WorkstationEstimates]):
             OrderFinished: self._measure_closing,
         }
 
+    @property
+    def has_own_kernel(self) -> bool:
+        """Its own kernel knows of no overtaking."""
+        return self.serve == "first-come"
+
     def rule_changes(self, event: ZoneConfigured) -> Figures | None:
         return {"line_capacity": event.line_capacity}
 

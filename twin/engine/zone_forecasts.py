@@ -1,0 +1,195 @@
+"""Asks a zone's simulation about each new order, and about the zone as a whole."""
+
+from collections.abc import Callable, Sequence
+from functools import cache
+from itertools import islice
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from twin.engine.state import ZoneState
+from twin.forecasting.boosting import Trainer
+from twin.forecasting.deciles import deciles
+from twin.forecasting.distribution import Quantiles
+from twin.forecasting.forecaster import Circumstances
+from twin.forecasting.snapshot import AskedOrders
+from twin.mirror import observations as seen
+from twin.mirror.records import Order
+from twin.simulation.inputs import HORIZONS, Rollouts, Simulation
+from twin.simulation.network.building import NO_TIMES, asking
+from twin.simulation.network.kernel import simulate_network
+from twin.simulation.parameters import parameters_of
+from twin.util.local_time import DAY, HOUR, weekday
+from twin.util.stations import NOWHERE
+from twin.zones.model import ZoneModel
+from twin.zones.network import ZoneNetwork
+
+_STEPS_FOR_A_ZONE = 150_000
+_MANY_TASKS = 5_000
+_ROBOTS_COUNTED = 50
+_LATELY = 900.0
+
+
+class WholeZone(NamedTuple):
+    """A simulation of all of a zone's open orders."""
+
+    simulation: Simulation | None
+    lazy_asked: Callable[[], AskedOrders] | None = None
+    finishing_seconds: float = 0.0
+
+
+class ZoneForecasts:
+    """Chooses between the kernel of the zone's kind and the network simulation, and feeds the forecaster."""
+
+    def __init__(self, state: ZoneState[Any], model: ZoneModel[Any, Any], network: ZoneNetwork) -> None:
+        self.is_on = True
+        """While False, new orders get no forecast at their creation, and are counted as thinned."""
+        self.trainer = Trainer()
+        self._state = state
+        self._model = model
+        self._network = network
+
+    def observers(self) -> seen.Observers:
+        return {
+            seen.OrderQueued: self._issue,
+            seen.OrderFinished: self._learn,
+            seen.OrderClosed: self._drop_unless_completed,
+            seen.OrderForgotten: lambda it: self._state.forecaster.forget(it.order.id),
+        }
+
+    @property
+    def assumed(self) -> float:
+        """It changes whenever the floor does in a way that no simulation foresees."""
+        state = self._state
+        staffing = sum(state.floor.rules.get("servers", {}).values())
+        return state.estimates.changes_seen + state.calendar.fitted_at + len(state.floor.stopped) / 7 + staffing / 11
+
+    def circumstances(self, order: Order) -> Circumstances:
+        floor = self._state.floor
+        station = max((pick.station for pick in order.picks), default=NOWHERE)
+        here = floor.queues.stations[station]
+        now = floor.now
+        day, seconds = divmod(self._model.calendar.clock.local(now), DAY)
+        first = next(iter(here.queue.values()), None)
+        robots = islice(reversed(floor.robots.values()), _ROBOTS_COUNTED)
+        last_left = next(reversed(floor.closed.values()), None)
+        figures = [
+            seconds / HOUR,
+            weekday(int(day)),
+            len(floor.orders),
+            now - next(iter(floor.orders.values()), order).created,
+            len(here.queue),
+            now - floor.orders[first.order].created if first else 0.0,
+            len(here.running),
+            now - (here.running[0].started or now) if here.running else -1.0,
+            here.recent_wait or 0.0,
+            now - (last_left.closed or now) if last_left else -1.0,
+            sum(robot.since > now - _LATELY for robot in robots),
+        ]
+        name = None if station == NOWHERE else self._state.estimates.stations[station]
+        return Circumstances(name, self._model.picks_ahead(order, station), figures)
+
+    def whole_zone(self, now: float, orders: Sequence[Order]) -> WholeZone:
+        """The kind's own kernel answers for `orders`, and the network simulation for all that are open."""
+        if not self._model.has_own_kernel:
+            return self._by_network(now, every_order=True)
+        parameters = parameters_of(self._state.estimates, self._state.floor.now)
+        if parameters is None:
+            return WholeZone(None)
+        own = self._model.simulation(parameters, orders, True)
+        if not self._model.calendar.shifts:
+            return WholeZone(own, None, self._finishing_seconds())
+        roster = self._model.calendar.roster(now)
+        pauses = roster.working_seconds(now, now + HORIZONS[-1]) < HORIZONS[-1] - 1
+        network = self._by_network(now, every_order=False).simulation if pauses else None
+
+        def by_the_clock(seed: int) -> Rollouts:
+            completions, waits, backlog = own(seed)
+            backlog = network(seed).backlog if network else backlog
+            return Rollouts(roster.after_working(now, completions), roster.after_working(now, waits), backlog)
+
+        return WholeZone(by_the_clock, None, self._finishing_seconds())
+
+    def _by_network(self, now: float, every_order: bool) -> WholeZone:
+        figures = self._network.figures(now, keep=False)
+        if figures is None:
+            return WholeZone(None)
+        given = self._network.alone(now, figures)
+        names = self._network.work.names() if every_order else []
+        tasks = given.state.tasks
+        stations = len(self._state.estimates.stations)
+
+        @cache
+        def rows() -> Any:
+            return np.unique(tasks["order"][: len(names)], return_index=True)[1]
+
+        def asked() -> AskedOrders:
+            return AskedOrders([names[row] for row in rows().tolist()], tasks["created"][rows()], tasks["due"][rows()])
+
+        def simulate(seed: int) -> Rollouts:
+            plan = given.demand.plan
+            period = max(int(plan.edges.searchsorted(now, "right")) - 1, 0)
+            usual = int(np.diff(plan.shares[period], prepend=0.0).argmax())
+            due = float(np.nan_to_num(plan.dues[period, usual], nan=now + plan.leads[usual], posinf=np.inf))
+            query = asking(
+                given,
+                orders=tasks["order"][rows()],
+                horizons=now + HORIZONS,
+                cutoffs=NO_TIMES,
+                typical_due=due,
+                typical_priority=float(plan.priorities[usual]),
+                fewest_runs=8 if len(tasks) > _MANY_TASKS else 16,
+                budget=_STEPS_FOR_A_ZONE,
+            )
+            rollouts = simulate_network(query, seed)
+            waits = np.broadcast_to(rollouts.nodes["wait_now"], (len(rollouts.nodes), stations))
+            return Rollouts(rollouts.completions, waits, rollouts.counts["waiting_picks"][:, :, 0])
+
+        return WholeZone(simulate, asked)
+
+    def _issue(self, queued: seen.OrderQueued) -> None:
+        forecaster = self._state.forecaster
+        forecaster.orders += 1
+        if self.is_on:
+            order = queued.order
+            forecaster.issue(order, self._simulate(order), self.circumstances(order), self.trainer)
+        else:
+            forecaster.scores.thinned += 1
+
+    def _simulate(self, order: Order) -> Quantiles | None:
+        state = self._state
+        now = state.floor.now
+        seed = state.forecaster.orders % 2**32
+        if not self._model.has_own_kernel:
+            figures = self._network.figures(now, keep=True)
+            if figures is None:
+                return None
+            stations = {pick.station for pick in order.picks}
+            return state.new_orders.forecast(
+                order,
+                now,
+                {self._model.serve},
+                self.assumed,
+                lambda: self._network.alone(now, figures, None if NOWHERE in stations else sorted(stations)),
+                seed,
+            )
+        parameters = state.parameters.get(state.estimates, now, state.forecaster.orders)
+        if parameters is None:
+            return None
+        seconds = deciles(self._model.simulation(parameters, (order,), False)(seed).completions)[0]
+        if self._model.calendar.shifts:
+            seconds = self._model.calendar.roster(now).after_working(now, seconds)
+        p10, p50, p90 = seconds.tolist()
+        more = now - order.created + self._finishing_seconds()
+        return p10 + more, p50 + more, p90 + more
+
+    def _finishing_seconds(self) -> float:
+        return 0.0 if self._model.simulates_completion else self._state.floor.recent_finish or 0.0
+
+    def _learn(self, finished: seen.OrderFinished) -> None:
+        order = finished.order
+        self._state.forecaster.learn(order.id, order.created if order.announced else None, finished.time, self.trainer)
+
+    def _drop_unless_completed(self, closed: seen.OrderClosed) -> None:
+        if closed.order.status != "completed" or closed.order.presumed:
+            self._state.forecaster.drop(closed.order.id)

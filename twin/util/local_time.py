@@ -1,0 +1,49 @@
+"""The site's wall clock. A local time is seconds since 1970 on that clock, and a day is a whole number of them."""
+
+from collections.abc import Iterable
+from datetime import UTC, date, datetime, timedelta, tzinfo
+
+HOUR = 3600.0
+DAY = 24 * HOUR
+
+_EPOCH = datetime(1970, 1, 1)  # noqa: DTZ001 (a local time has no zone)
+_LATEST = 250e9
+_OFFSET_STEP = 900.0
+"""Clocks change only on the quarter hour."""
+
+
+def weekday(day: int) -> int:
+    """0 for a Monday."""
+    return (day + 3) % 7
+
+
+def clock_time(minute: int) -> str:
+    return f"{minute // 60:02}:{minute % 60:02}"
+
+
+class SiteClock:
+    """A site's time zone and its closed days."""
+
+    def __init__(self, timezone: tzinfo | None = None, closed: Iterable[date] = ()) -> None:
+        self._timezone = timezone or UTC
+        self.closed = frozenset((day - _EPOCH.date()).days for day in closed)
+        self._last_offset = (0.0, self._offset(0.0))
+
+    def local(self, time: float) -> float:
+        step = time - time % _OFFSET_STEP
+        known, offset = self._last_offset
+        if step != known:
+            offset = self._offset(step)
+            self._last_offset = step, offset
+        return time + offset
+
+    def day(self, time: float) -> int:
+        return int(self.local(time) // DAY)
+
+    def instant(self, local: float) -> float:
+        """The first time that the clock shows `local`. A time that daylight saving skips falls an hour later."""
+        return (_EPOCH + timedelta(seconds=min(local, _LATEST))).replace(tzinfo=self._timezone).timestamp()
+
+    def _offset(self, time: float) -> float:
+        offset = datetime.fromtimestamp(min(max(time, DAY), _LATEST), self._timezone).utcoffset()
+        return offset.total_seconds() if offset else 0.0
