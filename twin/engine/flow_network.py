@@ -48,9 +48,12 @@ class FlowNetwork:
     def follow(self, journey: Journey) -> None:
         """Keep a journey's rows up to date."""
         left = self._tracker.on_the_way_from(journey) if journey.status == "open" else []
+        if not left:
+            self.in_transit.put(journey.order, ())
+            return
         priority = inputs.FIRST_OF_ALL if journey.expedited else journey.priority
         terms = journey.created, journey.due or inf, priority, journey.size or 1
-        key = order_key(journey.order) if left else 0
+        key = order_key(journey.order)
         rows = [
             (key, self._places[at], inputs.IN_TRANSIT, 0, 0.0, journey.stays[at].left or 0.0, *terms) for at in left
         ]

@@ -44,6 +44,8 @@ class ZoneForecasts:
     def __init__(self, state: ZoneState[Any], model: ZoneModel[Any, Any], network: ZoneNetwork) -> None:
         self.is_on = True
         """While False, new orders get no forecast at their creation, and are counted as thinned."""
+        self.sample_every = 1
+        """Only one new order in so many gets a forecast, for a caller that needs no more than their scores."""
         self.trainer = Trainer()
         self._state = state
         self._model = model
@@ -150,11 +152,13 @@ class ZoneForecasts:
     def _issue(self, queued: seen.OrderQueued) -> None:
         forecaster = self._state.forecaster
         forecaster.orders += 1
-        if self.is_on:
+        if self.is_on and forecaster.orders % self.sample_every == 0:
             order = queued.order
             forecaster.issue(order, self._simulate(order), self.circumstances(order), self.trainer)
         else:
             forecaster.scores.thinned += 1
+            if self.is_on and not self._model.has_own_kernel:
+                self._network.figures(self._state.floor.now, keep=True)  # So that journeys come out the same.
 
     def _simulate(self, order: Order) -> Quantiles | None:
         state = self._state

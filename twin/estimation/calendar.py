@@ -21,12 +21,8 @@ _HOURS_PER_WEEK = 168
 _PACE_MEMORY = 2_000
 _CREWS_DIFFER = 0.05
 """The prior standard deviation of a crew's pace."""
-_ACTIVE_SECONDS = 10.0
+_ACTIVE_SECONDS, _ACTIVE_STEP = 10.0, 60.0
 _CLOCK_SLACK = 180.0
-
-
-def _no_paces() -> Floats:
-    return np.zeros((3, _HOURS_PER_WEEK))
 
 
 @dataclass(slots=True)
@@ -40,9 +36,10 @@ class CalendarRecord:
     """The shifts that the weeks were drawn towards, by which an edit is noticed."""
     first_seen: float = 0.0
     fitted_at: float = 0.0
-    paces: StoredArray = field(default_factory=_no_paces)
+    active_at: float = 0.0
+    paces: list[list[float]] = field(default_factory=lambda: [[0.0] * 3 for _ in range(_HOURS_PER_WEEK)])
     """For each hour of the week: the count, sum and sum of squares of pick times over their expected ones."""
-    fitted_paces: StoredArray = field(default_factory=_no_paces)
+    fitted_paces: StoredArray = field(default_factory=lambda: np.zeros((3, _HOURS_PER_WEEK)))
 
 
 class _Period(NamedTuple):
@@ -83,8 +80,8 @@ class WorkCalendar:
             return {}
         return {
             seen.PickBegan: lambda it: self.started(0, it.order.created, it.time),
-            seen.PickEnded: lambda it: self.worked(0, it.time - max(it.seconds or 0.0, _ACTIVE_SECONDS), it.time),
-            seen.VisitBegan: lambda it: self.worked(0, it.time, it.time + _ACTIVE_SECONDS),
+            seen.PickEnded: lambda it: self._was_active(it.time - (it.seconds or 0.0), it.time),
+            seen.VisitBegan: lambda it: self._was_active(it.time, it.time),
         }
 
     def started(self, station: int, ready: float, time: float) -> None:
@@ -95,7 +92,7 @@ class WorkCalendar:
         record.first_seen = min(record.first_seen or ready, time)
         if time - record.first_seen > DAY and abs(time - record.fitted_at) > _REFIT_SECONDS:
             record.fitted_at = time
-            record.fitted_paces = record.paces.copy()
+            record.fitted_paces = np.array(record.paces).T
             self._fit()
             self._take_up()
 
@@ -106,13 +103,12 @@ class WorkCalendar:
 
     def add_pace(self, time: float, ratio: float) -> None:
         """A pick took `ratio` times as long as expected."""
-        paces = self.record.paces
-        hour = self._hour_of_week(time)
-        paces[0, hour] += 1
-        paces[1, hour] += ratio
-        paces[2, hour] += ratio * ratio
-        if paces[0, hour] > _PACE_MEMORY:
-            paces[:, hour] /= 2
+        sums = self.record.paces[self._hour_of_week(time)]
+        sums[0] += 1
+        sums[1] += ratio
+        sums[2] += ratio * ratio
+        if sums[0] > _PACE_MEMORY:
+            sums[:] = [each / 2 for each in sums]
 
     def roster(self, now: float) -> Roster:
         """From a few days before `now` to three weeks after."""
@@ -168,6 +164,12 @@ class WorkCalendar:
 
     def notes(self) -> list[str]:
         return [self._contradiction] if self._contradiction else []
+
+    def _was_active(self, start: float, end: float) -> None:
+        """It is enough to know that of each cell once."""
+        if abs(end - self.record.active_at) > _ACTIVE_STEP:
+            self.record.active_at = end
+            self.worked(0, min(start, end - _ACTIVE_SECONDS), end)
 
     def _period(self, time: float) -> _Period:
         period = self._current
@@ -233,8 +235,7 @@ class WorkCalendar:
         )
 
     def _hour_of_week(self, time: float) -> int:
-        day, seconds = divmod(self.clock.local(time), DAY)
-        return weekday(int(day)) * 24 + int(seconds // HOUR)
+        return (int(self.clock.local(time) // HOUR) + weekday(0) * 24) % _HOURS_PER_WEEK
 
     def _paces(self, roster: Roster) -> Floats:
         """A crew is as many people at the same hours, on any day. Its pace is shrunk towards 1 (empirical Bayes)."""

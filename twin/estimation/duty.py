@@ -5,6 +5,7 @@ gives a lower bound. The pattern is the step function with the least absolute er
 model, solved by the Viterbi algorithm), drawn towards what is declared.
 """
 
+from array import array
 from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import NamedTuple
@@ -14,7 +15,7 @@ import numpy as np
 from twin.estimation.roster import CELL_MINUTES, CELLS_PER_DAY
 from twin.util.compiled import Floats, Ints
 from twin.util.local_time import DAY, weekday
-from twin.util.stored_arrays import StoredArray
+from twin.util.stored_arrays import StoredSums
 
 BUSY, WAITED, STARTS = range(3)
 _CELL_SECONDS = CELL_MINUTES * 60.0
@@ -35,7 +36,7 @@ _LONGEST_RAMP_CELLS, _LONGEST_TAIL_CELLS, _SHORTEST_OTHER_CREW_CELLS = 3, 6, 9
 class DutyLog:
     """For each cell of the last four weeks: the seconds that people worked and that work waited, and the starts."""
 
-    days: dict[int, StoredArray] = field(default_factory=dict)
+    days: dict[int, StoredSums] = field(default_factory=dict)
     last_start: float = 0.0
     """The local time at which work last started."""
 
@@ -47,16 +48,19 @@ class DutyLog:
 
     def add(self, row: int, start: float, end: float, weight: float = 1.0) -> None:
         """The times are local."""
-        start = max(start, end - _DAYS_KEPT * DAY)
+        if end - start > _DAYS_KEPT * DAY:
+            start = end - _DAYS_KEPT * DAY
         while start < end:
-            day, cell = divmod(int(start // _CELL_SECONDS), CELLS_PER_DAY)
-            until = min(end, (start // _CELL_SECONDS + 1) * _CELL_SECONDS)
-            cells = self.days.get(day)
-            if cells is None:
-                self.days = {kept: it for kept, it in self.days.items() if abs(kept - day) < _DAYS_KEPT}
-                cells = self.days[day] = np.zeros((3, CELLS_PER_DAY), np.float32)
-            cells[row, cell] += weight * (until - start)
+            cell = int(start // _CELL_SECONDS)
+            until = (cell + 1) * _CELL_SECONDS
+            sums = self.days.get(cell // CELLS_PER_DAY) or self._new_day(cell // CELLS_PER_DAY)
+            sums[row * CELLS_PER_DAY + cell % CELLS_PER_DAY] += weight * ((until if until < end else end) - start)
             start = until
+
+    def _new_day(self, day: int) -> StoredSums:
+        self.days = {kept: sums for kept, sums in self.days.items() if abs(kept - day) < _DAYS_KEPT}
+        self.days[day] = array("f", [0.0]) * (3 * CELLS_PER_DAY)
+        return self.days[day]
 
 
 class _Evidence(NamedTuple):
@@ -75,7 +79,7 @@ def fit_week(log: DutyLog, closed: frozenset[int], declared: Ints | None, usual:
     days = np.array(sorted(day for day in log.days if day not in closed), np.int64)
     if not len(days):
         return np.full((7, CELLS_PER_DAY), usual) if declared is None else declared
-    cells = np.array([log.days[day] for day in days.tolist()], np.float64) / _CELL_SECONDS
+    cells = np.array([log.days[day] for day in days.tolist()], np.float64).reshape(len(days), 3, -1) / _CELL_SECONDS
     people = (cells[:, BUSY] > 0.02).astype(np.float64) if on_or_off else np.maximum(cells[:, BUSY], 0.0)
     exact = (cells[:, WAITED] >= _WAITED_SHARE).astype(np.float64)
     weekdays = np.array([weekday(day) for day in days.tolist()])

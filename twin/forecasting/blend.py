@@ -14,6 +14,9 @@ from twin.forecasting.distribution import Quantiles, least_spread
 
 SIMULATION, RECENT_ORDERS, TREES = range(3)
 _LOSS_MEMORY, _SHARPNESS = 1_500, 60.0
+_MOST_MARGIN, _CORRELATION = 0.012, 0.25
+_LONGEST_MEMORY = 4.0
+"""As a factor on the usual ones."""
 _OUTCOMES_PER_WEIGHING = 8
 _MISS_MEMORY, _FEWEST_MISSES = 2_000, 100
 _LEVEL_STEP, _MOST_LEVEL_SHIFT = 0.001, 0.06
@@ -35,17 +38,21 @@ class IntervalEnd:
     ranked: list[float] = field(default_factory=list)
     level: float = 0.1
 
-    def shift(self) -> float:
+    def shift(self, together: float) -> float:
+        """Orders that are open `together` err together, so their outcomes prove less, and a margin is kept."""
         if len(self.ranked) < _FEWEST_MISSES:
             return 0.0
-        return min(max(self.ranked[-1 - int(self.level * len(self.ranked))], _MOST_NARROWING), _MOST_WIDENING)
+        margin = min(together / len(self.ranked) / 2, _MOST_MARGIN)
+        return min(
+            max(self.ranked[-1 - int((self.level - margin) * len(self.ranked))], _MOST_NARROWING), _MOST_WIDENING
+        )
 
-    def add(self, beyond: float, was_outside: bool) -> None:
+    def add(self, beyond: float, was_outside: bool, dependence: float) -> None:
         self.recent.append(beyond)
         insort(self.ranked, beyond)
-        if len(self.recent) > _MISS_MEMORY:
+        while len(self.recent) > _MISS_MEMORY * min(dependence, _LONGEST_MEMORY):
             del self.ranked[bisect_left(self.ranked, self.recent.popleft())]
-        level = self.level + _LEVEL_STEP * (0.1 - was_outside)
+        level = self.level + _LEVEL_STEP / dependence * (0.1 - was_outside)
         self.level = min(max(level, 0.1 - _MOST_LEVEL_SHIFT), 0.1 + _MOST_LEVEL_SHIFT)
 
 
@@ -59,6 +66,8 @@ class Blend:
     judged: int = 0
     low: IntervalEnd = field(default_factory=IntervalEnd)
     high: IntervalEnd = field(default_factory=IntervalEnd)
+    together: float = 0.0
+    """The recent mean number of open orders."""
     longest: float = 0.0
     """The longest time of any order."""
 
@@ -74,12 +83,12 @@ class Blend:
         """Only a simulation that has earned its weight may take p90 beyond the longest order so far."""
         p10, p50, p90 = mixed
         below, above = _units(mixed)
-        p90 += self.high.shift() * above
+        p90 += self.high.shift(self.together) * above
         if self.judged >= _FEWEST_MISSES:
             foreseen = simulated[2] + 2 * (simulated[2] - simulated[1]) if simulated else 0.0
             p90 = min(p90, max(self.longest, 1.1 * p50, foreseen * self.trust_in_simulation))
         least = least_spread(p50) / 10
-        return max(min(p10 - self.low.shift() * below, p50 - least), 0.0), p50, max(p90, p50 + least)
+        return max(min(p10 - self.low.shift(self.together) * below, p50 - least), 0.0), p50, max(p90, p50 + least)
 
     @property
     def trust_in_simulation(self) -> float:
@@ -87,12 +96,13 @@ class Blend:
         losses = self.losses[1]
         return min(max(3 - 2 * (losses[SIMULATION] + 1e-9) / (min(losses) + 1e-9), 0.0), 1.0)
 
-    def learn(self, sources: Sources, mixed: Quantiles, issued: Quantiles, actual: float) -> None:
+    def learn(self, sources: Sources, mixed: Quantiles, issued: Quantiles, actual: float, open_orders: int) -> None:
         below, above = _units(mixed)
-        self.low.add((mixed[0] - actual) / below, actual < issued[0])
-        self.high.add((actual - mixed[2]) / above, actual > issued[2])
+        self.low.add((mixed[0] - actual) / below, actual < issued[0], self._dependence)
+        self.high.add((actual - mixed[2]) / above, actual > issued[2], self._dependence)
         self.judged += 1
-        step = 1 / min(self.judged, _LOSS_MEMORY)
+        step = 1 / min(self.judged, self._loss_memory)
+        self.together += (open_orders - self.together) * max(step, 0.002)
         for at, level in enumerate(LEVELS):
             losses = [pinball(level, source[at], actual) for source in sources]
             # Scaled, so that one wild outcome cannot outweigh a day of usual ones.
@@ -105,9 +115,22 @@ class Blend:
         if self.judged % _OUTCOMES_PER_WEIGHING == 0:
             self.weights = [self._weights(losses) for losses in self.losses]
 
+    @property
+    def _dependence(self) -> float:
+        """The number of outcomes that are worth one independent outcome."""
+        return 1 + _CORRELATION * self.together
+
+    @property
+    def _loss_memory(self) -> float:
+        return _LOSS_MEMORY * min(self._dependence, _LONGEST_MEMORY)
+
     def _weights(self, losses: list[float]) -> list[float]:
         least = min(losses)
-        sharpness = _SHARPNESS * min(self.judged / _LOSS_MEMORY, 1.0) ** 0.5 / max(least, 1e-9)
+        sharpness = (
+            _SHARPNESS
+            * (min(self.judged, self._loss_memory) / _LOSS_MEMORY / self._dependence) ** 0.5
+            / max(least, 1e-9)
+        )
         weights = [exp((least - loss) * sharpness) for loss in losses]
         return [weight / sum(weights) for weight in weights]
 

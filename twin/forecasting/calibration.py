@@ -73,7 +73,7 @@ class ConformalIntervals:
         return min(max(-low, 0.0), most), min(max(high, 0.0), most)
 
     def add(self, forecast: IssuedForecast, actual: float) -> None:
-        p10, p50, p90 = forecast.quantiles
+        p10, p50, p90 = forecast.sources[1] if forecast.sources else forecast.quantiles
         miss = (actual - p50) / (forecast.above if actual > p50 else forecast.below)
         self.recent.append(miss)
         insort(self.ranked, miss)

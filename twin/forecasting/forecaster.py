@@ -4,7 +4,7 @@ The simulation's quantiles are corrected by the errors on recent orders. Trees p
 from the state of the floor. The three are blended by their pinball losses, and the interval is calibrated last.
 """
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from math import log2
 from typing import NamedTuple
 from zlib import crc32
@@ -89,12 +89,10 @@ class Forecaster:
             actual = completed - created
             self.scores.add(forecast, actual)
             self.blend.longest = max(self.blend.longest, actual)
-            corrected = forecast
             if forecast and forecast.sources and forecast.mixed:
-                self.blend.learn(forecast.sources, forecast.mixed, forecast.quantiles, actual)
-                corrected = replace(forecast, quantiles=forecast.sources[1])
+                self.blend.learn(forecast.sources, forecast.mixed, forecast.quantiles, actual, len(self.groups))
             if groups:
-                self.calibration.learn(corrected, groups, actual)
+                self.calibration.learn(forecast, groups, actual)
             is_in_use = max(weights[TREES] for weights in self.blend.weights) >= _USED_WEIGHT
             self.learned.learn(name, completed, trainer, is_in_use)
         if forecast:

@@ -2,6 +2,8 @@
 
 import base64
 import zlib
+from array import array
+from collections.abc import MutableSequence
 from typing import Annotated, Any
 
 import numpy as np
@@ -29,3 +31,9 @@ def _unpacked(text: str) -> NDArray[Any]:
 
 
 StoredArray = Annotated[NDArray[Any], PlainValidator(_unpacked), PlainSerializer(_packed, str)]
+StoredSums = Annotated[
+    MutableSequence[float],
+    PlainValidator(lambda text: array("f", _unpacked(text))),
+    PlainSerializer(lambda sums: _packed(np.array(sums, "<f4")), str),
+]
+"""A standard library array of single precision, which adds to one entry far quicker than numpy does."""

@@ -16,6 +16,8 @@ from twin_adapters.replay.journeys import JourneySheet
 
 _OUTLOOK = TypeAdapter(Outlook)
 _EVENTS_PER_DRAIN = 1_000
+_ZONE_SAMPLE = 20
+"""Where journeys are written and the zones' own forecasts are not, one order in so many is enough to score those."""
 _LONGEST_SILENCE = 31 * 24 * HOUR
 
 
@@ -40,6 +42,9 @@ class Recorder:
         self._reviews = ReviewSchedule(twin) if files.decisions else None
         self._decisions: dict[str, Decision] = {}
         self._next_hour = -inf if files.outlooks else inf
+        for name, zone in twin.zones.items():
+            if files.journeys and not files.forecasts and len(twin.flow_of[name].zones) > 1:
+                zone.forecasts.sample_every = _ZONE_SAMPLE
 
     def submit(self, event: Event) -> None:
         if event.time >= self._next_hour:

@@ -1,6 +1,7 @@
 """A zone's open orders as a table of tasks, which is kept up to date order by order and so is quick to copy."""
 
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
 from hashlib import blake2b
 from math import inf
 
@@ -16,6 +17,7 @@ TaskRow = tuple[int, int, int, int, float, float, float, float, float, int]
 _PLAIN = np.dtype((np.void, TASK.itemsize))
 
 
+@lru_cache(maxsize=4096)
 def order_key(name: str) -> int:
     return int.from_bytes(blake2b(name.encode(errors="surrogatepass"), digest_size=8).digest()) >> 3 | 1
 
