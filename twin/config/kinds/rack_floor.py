@@ -68,7 +68,7 @@ class RackFloorConfig(ZoneConfig):
     @property
     def allowed_overtaking(self) -> float:
         """Batches go out of turn among themselves even without a plan, so a plan has more room there."""
-        return self.overtaking if self.overtaking is not None else 0.2 if self.refill == "slot" else 0.4
+        return self.overtaking if self.overtaking is not None else 0.25 if self.refill == "slot" else 0.35
 
     @property
     def line_shares(self) -> tuple[float, ...]:

@@ -25,9 +25,9 @@ _MOST_BINS = 16
 _HOT, _COLD = 0.3, 0.05
 _SLOT_PRICE = 4.0
 """Of one slot too many while a station's slots turn over once, over the visits in that time."""
-_LINE_PRICE = 1.0
+_LINE_PRICE = 6.0
 """Of a line in a block that has twice its budget."""
-_LATE_PRICE, _WAIT_PRICE = 2.0, 0.01
+_LATE_PRICE, _WAIT_PRICE = 4.0, 0.01
 """Of ending later by the time in which a station's slots turn over: past the deadline, and at any time."""
 _LOST_PRICE = 5.0
 _URGENT_WEIGHT = 5.0

@@ -22,8 +22,8 @@ from twin.zones.rack_floor.slot_advice import plan_slots, slots_hold
 REVIEW_SECONDS = 10.0
 _LIFETIME_SECONDS = 1800.0
 # The search is bounded by moves, so that a replay decides as the live twin did. A move takes longer with large orders.
-_MOVES_PER_ORDER = 100
-_SQUARED_LINES_SEARCHED = 200_000
+_MOVES_PER_ORDER = 200
+_SQUARED_LINES_SEARCHED = 250_000
 
 
 def advise(snapshot: Snapshot[RackFloorConfig]) -> list[Proposal]:

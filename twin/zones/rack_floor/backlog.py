@@ -6,7 +6,6 @@ from typing import NamedTuple
 from twin.config.kinds.rack_floor import RackFloorConfig
 from twin.forecasting.snapshot import OpenOrder, Snapshot
 from twin.zones.rack_floor.commitments import Commitments, demand_of
-from twin.zones.rack_floor.turns import Standing
 
 _ROUNDS_PLANNED = 3
 _FEWEST_PLANNED = 300
@@ -14,7 +13,9 @@ _MOST_PLANNED = 2_000
 _MOST_LINES = 6_000
 _USUAL_GAP_SECONDS = 10.0
 """Between releases, until anything is measured."""
-_DUE_MARGIN = 0.9
+_SLOTS_BEFORE_DUE = 1.5
+"""With slot refill, the turnovers of all slots that are kept in hand: one at the station, and a half for delays."""
+_DUE_MARGIN = 0.95
 """The share of the releases expected before an order is due that may go ahead of it."""
 _SHARE_FOR_OLD = 1 / 3
 """Of one batch. With more, a floor that is behind would revert to first come, first served, and fall further."""
@@ -80,26 +81,34 @@ def slack_of(snapshot: Snapshot[RackFloorConfig], order: str, place: int) -> flo
     return float((1 + config.allowed_overtaking) * max(ahead, config.batch_capacity) - (standing.releases - releases))
 
 
+def due_slack(snapshot: Snapshot[RackFloorConfig], order: OpenOrder) -> float | None:
+    """How many releases may go before an order if it is to be on time. None if it has no due time, or cannot keep it.
+
+    With slot refill, it may be negative: the order must then be done before the slots have turned over once.
+    """
+    config, standing = snapshot.figures, snapshot.for_adviser
+    slots = config.batch_capacity * len(config.stations)
+    gap = standing.release_gap or (1 / snapshot.order_rate.mean if snapshot.order_rate.mean else _USUAL_GAP_SECONDS)
+    left = (order.due or snapshot.time) - snapshot.time
+    if config.refill == "slot":
+        return _DUE_MARGIN * left / max(gap, 1e-3) - _SLOTS_BEFORE_DUE * slots if left > 0 else None
+    at_station = standing.station_seconds or gap * slots
+    return max(left - at_station, 0.0) / max(gap, 1e-3) if left > at_station / 3 else None
+
+
 def _slacks(snapshot: Snapshot[RackFloorConfig], waiting: list[OpenOrder]) -> dict[str, float]:
     """How many releases may go before each order, by the bound on overtaking and by its due time."""
-    config, standing = snapshot.figures, snapshot.for_adviser
-    assert isinstance(standing, Standing)
+    config = snapshot.figures
     stretch = 1 + config.allowed_overtaking
     slack = {order.id: slack_of(snapshot, order.id, place) for place, order in enumerate(waiting)}
     by_due = sorted((order for order in waiting if order.due is not None), key=lambda order: order.due or 0.0)
     if config.serve == "due":
         slack = {order.id: stretch * len(waiting) for order in waiting}
         slack |= {order.id: stretch * place for place, order in enumerate(by_due)}
-    gap = standing.release_gap or (1 / snapshot.order_rate.mean if snapshot.order_rate.mean else _USUAL_GAP_SECONDS)
-    at_station = standing.station_seconds or gap * config.batch_capacity * len(config.stations)
-    # An order with less than half the usual time at a station left can no longer be saved.
-    allowed = {
-        order.id: max((left - at_station) / max(gap, 1e-3) * _DUE_MARGIN - config.batch_capacity, 0.0)
-        for order in by_due
-        if (left := (order.due or 0.0) - snapshot.time) > at_station / 2
-    }
+    allowed = {order.id: turns for order in by_due if (turns := due_slack(snapshot, order)) is not None}
     places = {order.id: place for place, order in enumerate(waiting)}
-    hurried = sum(turns < places[name] - config.batch_capacity for name, turns in allowed.items())
+    least = config.batch_capacity * len(config.stations)
+    hurried = sum(turns < places[name] - least for name, turns in allowed.items())
     for name, turns in allowed.items():
         # Where most orders need to go before their turn, none can.
         slack[name] = min(slack[name], turns if 2 * hurried <= len(waiting) else max(turns, places[name]))

@@ -12,7 +12,7 @@ from twin.optimization.sequencing.problem import SequencedOrder, Sequences, Slot
 from twin.optimization.sequencing.search import sequence
 from twin.schema.decisions import Allocate, Batch, Decision, Predicted, RackPick
 from twin.util.wording import counted
-from twin.zones.rack_floor.backlog import OrdersToPlan, slack_of
+from twin.zones.rack_floor.backlog import OrdersToPlan, due_slack, slack_of
 from twin.zones.rack_floor.commitments import Commitments, demand_of
 
 # The search is bounded by moves, so that a replay decides as the live twin did. A move takes longer with large orders.
@@ -80,7 +80,8 @@ def _orders(snapshot: Snapshot[RackFloorConfig], backlog: OrdersToPlan) -> list[
     for order in snapshot.orders:
         station = order.station or next((pick.station for pick in order.picks if pick.station), None)
         if station and not is_waiting(order) and (demand := _unserved(order, racks_at.get(station, []))):
-            slack = min(slack_of(snapshot, order.id, 0), slots) + slots
+            by_due = due_slack(snapshot, order)
+            slack = min(slack_of(snapshot, order.id, 0), slots, math.inf if by_due is None else by_due) + slots
             orders.append(SlotOrder(order.id, demand, slack, index[station], order.priority > 0))
     for place, (order, slack) in enumerate(zip(backlog.orders, backlog.slack, strict=True)):
         orders.append(SlotOrder(order.id, demand_of(order), slack + slots, None, place < backlog.urgent))
