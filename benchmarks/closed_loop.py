@@ -19,14 +19,12 @@ MEASURES = {
     "p90 order time": lambda truth: truth.order_time.quantile(0.9),
     "mean order time": lambda truth: truth.order_time.mean,
     "mean wait": lambda truth: truth.mean_wait,
-    "throughput": lambda truth: truth.completed_orders,
-    "rack distance per order": lambda truth: truth.totals["rack_distance"] / truth.completed_orders,
 }
 
 
 def falls(name, seed):
     """By what share each measure falls when decisions are followed, and by what share it was to."""
-    zone, spans = LOPSIDED[name], (HOUR / 2, HOUR) if name == "rack-floor" else (HOUR, 4 * HOUR)
+    zone, spans = LOPSIDED[name], (HOUR, 4 * HOUR)
     scenario, without = play(zone, seed, *spans, follow=True), ignored(zone, seed, *spans)
     measures = {key: measure for key, measure in MEASURES.items() if measure(without)}
     found = {key: 1 - measure(scenario.truth("z")) / measure(without) for key, measure in measures.items()}
@@ -37,21 +35,14 @@ def unprompted(name, seed):
     return play(BALANCED[name], seed, 0, 8 * HOUR, follow=False).decisions
 
 
-def spread(values, signed=False):
+def spread(values):
     half = stats.t.ppf(0.975, len(values) - 1) * stats.sem(values)
-    return f"{np.mean(values):{'+' if signed else ''}.0%} ± {half:.0%}"
+    return f"{np.mean(values):.0%} ± {half:.0%}"
 
 
 def report(name, runs):
     fall = {key: np.array([run[key] for run in runs]) for key in runs[0]}
-    if name == "rack-floor":
-        distance, throughput = fall["rack distance per order"], -fall["throughput"]
-        print(
-            f"{name}: rack distance per order falls {spread(distance)}, throughput {spread(throughput, signed=True)},"
-            f" p90 order time {spread(-fall['p90 order time'], signed=True)} (target: 40%, throughput no lower)"
-            f" {outcome(distance.mean() >= 0.4 and throughput.mean() >= 0)}"
-        )
-    elif name in ROUTES:
+    if name in ROUTES:
         gained, predicted = fall[ROUTES[name]], fall["predicted"]
         print(
             f"{name}: {ROUTES[name]} falls {spread(gained)}, predicted {spread(predicted)} (target: within a third)"
@@ -70,7 +61,8 @@ def main():
     parser.add_argument("--balanced-seeds", type=int, default=2)
     options = parser.parse_args()
     with ProcessPoolExecutor() as pool:
-        lopsided = {name: [pool.submit(falls, name, seed) for seed in range(options.seeds)] for name in LOPSIDED}
+        names = [name for name in LOPSIDED if name != "rack-floor"]  # That has a benchmark of its own.
+        lopsided = {name: [pool.submit(falls, name, seed) for seed in range(options.seeds)] for name in names}
         balanced = [pool.submit(unprompted, name, seed) for name in BALANCED for seed in range(options.balanced_seeds)]
         for name, runs in lopsided.items():
             report(name, [run.result() for run in runs])

@@ -21,7 +21,7 @@ _REVIEW_SECONDS = {
 """No more often than each kind's adviser has use for."""
 _STRUCTURE = {
     *("kind", "stations", "discipline", "slots", "priority_station", "line_capacity", "servers", "interchangeable"),
-    *("positions", "batch_capacity"),
+    *("positions", "batch_capacity", "overtaking"),
 }
 
 
