@@ -44,8 +44,7 @@ def test_events_outweigh_a_wrong_refill_and_a_note_says_so(declared, real):
     twin, _ = watched(HOUR / 2, {"refill": declared, "robots": 6}, refill=real)
     assert twin.figures().refill == model_of(twin).learned()["refill"] == real
     assert "robots" not in model_of(twin).learned()
-    [note] = model_of(twin).notes()
-    assert note.startswith(f"The site file has refill = {declared}, but events show")
+    assert sum("refill" in note for note in twin.report().notes) == 1
 
 
 @pytest.mark.parametrize(

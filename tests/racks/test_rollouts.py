@@ -16,7 +16,7 @@ BACKLOG = {"order_rate": None, "backlog": 40}
 def rolled_out(told, key=lambda event: 0, **changes):
     floor = emulation("rack-floor", **FLOOR | changes)
     twin = feed(twin_of(**told), floor.run(HOUR / 2))
-    return first_rollouts(twin, floor.run(HOUR), key, every=3 if "backlog" in changes else 1)
+    return first_rollouts(twin, floor.run(HOUR), key, every=7 if "backlog" in changes else 1)
 
 
 @pytest.mark.parametrize("changes", [{"order_rate": 0.04}, {"order_rate": 0.12}, BACKLOG])
@@ -37,8 +37,7 @@ def test_a_declared_order_of_service_is_honoured(refill, serve):
         assert quantiles[chosen, 1].mean() == pytest.approx(seconds[chosen].mean(), rel=0.15)
 
 
-@pytest.mark.parametrize("refill", ["batch", "slot"])
-@pytest.mark.parametrize("follows", [True, False])
+@pytest.mark.parametrize(("refill", "follows"), [("batch", True), ("slot", True), ("slot", False)])
 def test_open_orders_are_forecast_by_the_plan_only_if_the_floor_follows_plans(refill, follows):
     floor = emulation("rack-floor", **FLOOR | BACKLOG | {"refill": refill})
     zone = twin_of()

@@ -141,14 +141,14 @@ class RackFloorModel(LineModel[RackFloorConfig, RackFloorEstimates]):
         return {key: value for key, value in self._rules_seen().items() if value != getattr(self.config, key)}
 
     def notes(self) -> list[str]:
-        notes = []
-        for key, value in self.learned().items():
-            if (declared := getattr(self.config, key)) is not None:
-                shown = _CONTRADICTIONS.get((key, value)) or f"{value} robots are at work"
-                notes.append(f"The site file has {key} = {declared}, but events show that {shown}.")
+        notes = [
+            f"The site file has {key} = {declared}, but events show that {_CONTRADICTIONS[key, value]}."
+            for key, value in self.learned().items()
+            if (key, value) in _CONTRADICTIONS and (declared := getattr(self.config, key)) is not None
+        ]
         if self._plan.followed:
             notes.append("The floor follows the twin's plans, and forecasts count on that.")
-        elif self.memory.turns.out_of_turn and self.config.serve in (None, "first-come"):
+        elif self.memory.turns.out_of_turn and self.serve == "first-come":
             notes.append("Orders are released out of turn, so forecasts go by how far recent ones were overtaken.")
         return notes
 
@@ -167,7 +167,7 @@ class RackFloorModel(LineModel[RackFloorConfig, RackFloorEstimates]):
         return figures.copy
 
     def simulation(self, parameters: Parameters, orders: Sequence[Order], whole_zone: bool) -> Simulation:
-        ranking = Ranking(self.floor, self.config.serve, self.memory.recent)
+        ranking = Ranking(self.floor, self.serve, self.memory.recent)
         turns, plan = self.memory.turns, self._plan.followed
         # A declared order of service explains the overtaking, unless plans take its place.
         out_of_turn = turns.out_of_turn and (plan is not None or not ranking.overtakes)
