@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from tests.live.twins import emulation, feed
-from tests.racks.twins import FLOOR, first_rollouts, model_of, pinball, twin_of
+from tests.racks.twins import FLOOR, first_rollouts, pinball, twin_of
 from tests.support.shared import shared
 from twin.config.site import Site
 from twin.engine.zone import ZoneTwin
@@ -35,15 +35,15 @@ def watched(seconds, told=None, **changes):
 )
 def test_the_rules_are_learned(rules):
     twin, _ = watched(HOUR, **rules)
-    assert model_of(twin).learned() == rules
-    assert model_of(twin).notes() == []
+    assert twin.model.learned() == rules
+    assert twin.model.notes() == []
 
 
 @pytest.mark.parametrize(("declared", "real"), [("batch", "slot"), ("slot", "batch")])
 def test_events_outweigh_a_wrong_refill_and_a_note_says_so(declared, real):
     twin, _ = watched(HOUR / 2, {"refill": declared, "robots": 6}, refill=real)
-    assert twin.figures().refill == model_of(twin).learned()["refill"] == real
-    assert "robots" not in model_of(twin).learned()
+    assert twin.figures().refill == twin.model.learned()["refill"] == real
+    assert "robots" not in twin.model.learned()
     assert sum("refill" in note for note in twin.report().notes) == 1
 
 
@@ -91,7 +91,7 @@ def test_another_simulators_floor_is_learned_solved_and_forecast(rawsim):
     twin.forecasting = False
     feed(twin, events[:33_000])
     quantiles, seconds, lines = first_rollouts(twin, events[33_000:])
-    assert model_of(twin).learned().items() >= {"refill": "slot", "robots": 32, "fill": "fullest"}.items()
+    assert twin.model.learned().items() >= {"refill": "slot", "robots": 32, "fill": "fullest"}.items()
     assert twin.state.floor.repairs == {}
     assert solve(twin.figures()).order_seconds == pytest.approx(179.3, rel=0.1)
     # The best that hindsight can do with the number of lines alone.

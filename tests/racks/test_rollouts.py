@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from tests.live.twins import emulation, feed
-from tests.racks.twins import FLOOR, coverage, first_rollouts, model_of, pinball, twin_of
+from tests.racks.twins import FLOOR, coverage, first_rollouts, pinball, twin_of
 from twin.config.site import Site
 from twin.engine.site import ReviewSchedule, SiteTwin
 from twin.forecasting.deciles import deciles
@@ -43,19 +43,19 @@ def test_open_orders_are_forecast_by_the_plan_only_if_the_floor_follows_plans(re
     zone = twin_of()
     site = SiteTwin(Site(name="dc1", zones={"z": zone.config}), {"z": zone}, forecasting=False)
     schedule, completed, forecasts = ReviewSchedule(site, 15), {}, []
-    for step in range(90):
+    for step in range(135):
         for event in list(floor.run(15)):
             decisions = schedule.submit("z", event, event.time)
             for decision in decisions if follows else ():
                 floor.follow(decision)
             if event.type == "order.completed":
                 completed[event.order] = event.time
-        if 45 <= step < 65 and step % 4 == 0:
+        if 45 <= step < 105 and step % 6 == 0:
             now = zone.snapshot()
             waiting = [place for place, order in enumerate(now.orders) if order.released is None]
             quantiles = deciles(now.simulation(step).completions)
             forecasts += [(now.orders[place].id, now.time, quantiles[place]) for place in waiting]
-    assert ("The floor follows the twin's plans, and forecasts count on that." in model_of(zone).notes()) == follows
+    assert ("The floor follows the twin's plans, and forecasts count on that." in zone.model.notes()) == follows
     quantiles = np.array([each for name, _, each in forecasts if name in completed])
     seconds = np.array([completed[name] - time for name, time, _ in forecasts if name in completed])
     assert np.median(quantiles[:, 1] / seconds) == pytest.approx(1, abs=0.15)

@@ -20,10 +20,6 @@ def twin_of(**told):
     return twin
 
 
-def model_of(twin):
-    return twin._model
-
-
 def first_rollouts(twin, events, key=lambda event: len(event.lines), every=1):
     """For the orders that come and complete: the quantiles at their creation, their times, and their keys."""
     created, rows = {}, []
@@ -34,7 +30,7 @@ def first_rollouts(twin, events, key=lambda event: len(event.lines), every=1):
         if event.type == "order.created" and next(turns) % every == 0:
             state = twin.state
             parameters = parameters_of(state.estimates, event.time)
-            simulation = model_of(twin).simulation(parameters, [state.floor.orders[event.order]], False)
+            simulation = twin.model.simulation(parameters, [state.floor.orders[event.order]], False)
             created[event.order] = event, deciles(simulation(seed).completions)[0]
         elif event.type == "order.completed" and event.order in created:
             first, quantiles = created[event.order]

@@ -178,13 +178,14 @@ class RackFloorModel(LineModel[RackFloorConfig, RackFloorEstimates]):
         simulated = self._simulated(parameters, lineup, self._whole_floor(), True, out_of_turn)
         places = {order.id: place for place, order in enumerate((*lineup.placed, *lineup.waiting))}
         asked = [places[order.id] for order in orders]
-        unplanned = lineup.waiting[len(first) :] if out_of_turn else []
-        by_turns = turns.forecast(unplanned, len(first)) if unplanned else None
+        by_turns = turns.forecast(lineup.waiting, len(first)) if out_of_turn and lineup.waiting else None
+        # Planned batches are simulated as they are. Planned slots are not, since the simulation picks its own stations.
+        kept = 0 if self._refill() == "slot" else min(len(first), len(lineup.waiting))
 
         def simulation(seed: int) -> Rollouts:
             completions, waits, backlog = simulated(seed)
             if by_turns is not None:
-                completions[:, -len(by_turns.sorts) :] = by_turns.completions(len(completions), seed)
+                completions[:, len(lineup.placed) + kept :] = by_turns.completions(len(completions), seed)[:, kept:]
             return Rollouts(completions[:, asked], waits, backlog)
 
         return simulation

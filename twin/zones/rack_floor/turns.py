@@ -143,7 +143,7 @@ class Turns:
         return Standing(self.waiting | self.released, self.releases, gap, times[int(0.9 * len(times))], visits)
 
     def forecast(self, orders: Sequence[Order], reserved: int = 0) -> "TurnForecast":
-        """For waiting orders, which come after `reserved` others."""
+        """For waiting orders, of which a plan takes the first `reserved` in turn."""
         unseen = Turn(self.releases, len(self.waiting))
         rows = [(sort_of(order), *self.waiting.get(order.id, unseen)) for order in orders]
         sorts, releases, ahead = np.array(rows, np.int64).reshape(-1, 3).T
@@ -179,6 +179,8 @@ class TurnForecast(NamedTuple):
             drawn = alike[np.minimum(least + (shares * (len(alike) - least)).astype(np.int64), len(alike) - 1)]
             # One that has waited longer than any before it may wait a part of that time again.
             left = np.where(least < len(alike), drawn * line - passed, self.reserved + 1 + shares * _IN_TURN * passed)
+            places = np.flatnonzero(chosen)
+            left = np.where(places < self.reserved, places + 1, left)
             laps, rest = np.divmod(start + np.rint(left).astype(np.int64), len(gaps))
             at_station = random.choice(_alike(station_times, sort), left.shape)
             seconds[:, chosen] = laps * elapsed[-1] + elapsed[rest] - elapsed[start] + at_station
