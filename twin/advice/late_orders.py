@@ -1,234 +1,137 @@
-"""Advice that saves orders from being late: move people, put some orders first, or stay on after the shift.
+"""The late orders ahead of a flow, and how many a plan of actions would save.
 
-Each candidate is simulated from the floor as it is, on the same random draws as doing nothing, and is proposed only if
-the runs agree that it helps.
+Each plan is simulated from the floor as it is, on the same random draws as doing nothing (common random numbers).
 """
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from math import ceil
 from typing import NamedTuple
 
 import numpy as np
 
-from twin.advice.noise import Flags
-from twin.forecasting.flow_runs import FlowRuns, question_for, run_flow
+from twin.forecasting.flow_runs import Question, question_for, run_flow
 from twin.forecasting.flow_snapshot import FlowSnapshot
-from twin.schema.decisions import Action, Expedite, ExtendShift, MoveStaff, Predicted, Proposal
+from twin.schema.decisions import Expedite, ExtendShift, MoveStaff, Predicted
+from twin.simulation.network.open_work import order_key
 from twin.util.compiled import Floats
-from twin.util.local_time import DAY, HOUR, SiteClock, clock_time
-from twin.util.wording import counted, listed
+from twin.util.local_time import HOUR
 
-_HOURS_AHEAD, _RUNS = 12, 16
-_ACTS_WITHIN = 6 * HOUR
+ACTS_WITHIN = 6 * HOUR
+"""A cut-off is acted on within so much working time of it."""
+_WORKING_SECONDS_AHEAD, _MOST_HOURS_AHEAD = 10 * HOUR, 24
+_SEARCH_RUNS, _CHECK_RUNS = 16, 64
 _FEWEST_SAVED, _LEAST_SHARE, _STANDARD_ERRORS = 1.0, 0.1, 2.5
-_MOST_MOVED, _MOST_EXPEDITED = 64, 50
-_OVERTIME_STEP, _LONGEST_OVERTIME = 900.0, 4 * HOUR
-_ANSWER_SECONDS = 900.0
+_FEW_ORDERS, _NEARLY = 0.2, 1.05
 
 Flows = Mapping[str, FlowSnapshot]
+MoveSeconds = Callable[[str, str], float | None]
+FlowAction = MoveStaff | ExtendShift | Expedite
+Plan = tuple[FlowAction, ...]
+"""Actions that are taken together."""
 
 
-class ZoneProposal(NamedTuple):
-    """A proposal, and the zone that it is addressed to."""
+class Trial(NamedTuple):
+    """A plan, with the late orders of each run and the mean seconds that all orders wait."""
 
-    zone: str
-    proposal: Proposal
-
-
-class _Trial(NamedTuple):
-    """An action, and the late orders of each run with it."""
-
-    action: Action
+    plan: Plan
     late: Floats
+    queueing: float
 
 
 class LateOrders:
-    """The late orders ahead of one flow, and the ways to have fewer. `flows` has all that this twin runs."""
+    """Tries plans for one flow. `flows` has it, and the others that may lend people."""
 
-    def __init__(
-        self, name: str, flows: Flows, move_seconds: Callable[[str, str], float | None], clock: SiteClock
-    ) -> None:
-        self._flow = flows[name]
-        self._flows = flows
-        self._move_seconds = move_seconds
-        self._clock = clock
-        self._question = question_for(self._flow, _HOURS_AHEAD, _RUNS)
-        self._runs: FlowRuns | None = None
-        self._late_elsewhere: dict[str, Floats] = {}
-        if len(self._question.dues):
-            self._runs = run_flow(self._flow, self._question, every_order=True)
+    def __init__(self, name: str, flows: Flows, move_seconds: MoveSeconds) -> None:
+        self.flow = flow = flows[name]
+        self.flows = flows
+        self.move_seconds = move_seconds
+        roster = flow.rosters[-1]
+        ahead = roster.after_working(flow.time, np.array([_WORKING_SECONDS_AHEAD]))[0]
+        self._hours = min(ceil(ahead / HOUR), _MOST_HOURS_AHEAD)
+        self._question = question_for(flow, self._hours, _SEARCH_RUNS)
+        self._costs_elsewhere: dict[str, float] = {}
+        self.runs = run_flow(flow, self._question, every_order=True)
+        self.as_it_is = Trial((), self.runs.late.sum(axis=1), float(self.runs.rollouts.queueing.mean(axis=0).sum()))
+        dues, late = self._question.dues, self.runs.late.mean(axis=0)
+        self.dues_at_risk: list[float] = dues[late > _FEW_ORDERS].tolist()
+        self._near = late[np.array([roster.working_seconds(flow.time, due) <= ACTS_WITHIN for due in dues], np.bool_)]
 
     @property
     def is_at_risk(self) -> bool:
-        return self._runs is not None and self._late[:, self._is_near].sum(axis=1).mean() >= _FEWEST_SAVED
+        return bool(self.dues_at_risk) and self._near.sum() >= _FEWEST_SAVED
 
-    def move_staff(self) -> ZoneProposal | None:
-        trials = [self._best_move(origin, target, until) for origin, target, until in self._possible_moves()]
-        best = self._best([trial for trial in trials if trial])
-        if best is None:
+    def bottlenecks(self) -> list[str]:
+        """The zones in which the cut-offs at risk wait at all, the longest wait first."""
+        queueing = self.runs.late.mean(axis=0) @ self.runs.rollouts.queueing.mean(axis=0)
+        zones = sorted(zip(queueing.tolist(), self.flow.zones, strict=True), reverse=True)
+        return [name for seconds, name in zones if seconds >= 0.01 * zones[0][0]]
+
+    def flow_of(self, zone: str) -> FlowSnapshot:
+        return next(flow for flow in self.flows.values() if zone in flow.zones)
+
+    def trial(self, plan: Plan, delay: float = 0.0) -> Trial:
+        """With a `delay`, its moves are made that much later."""
+        return self._trial(plan, self._question, delay)
+
+    def best(self, trials: Iterable[Trial]) -> Trial | None:
+        """The first that is nearly as good as any, if it saves enough. Give the least trouble first."""
+        trials = [trial for trial in trials if self._saves_enough(self.as_it_is.late - trial.late)]
+        fewest = min((trial.late.mean() for trial in trials), default=0.0)
+        return next((trial for trial in trials if trial.late.mean() <= _NEARLY * fewest + _FEW_ORDERS), None)
+
+    def checked(self, plan: Plan) -> Predicted | None:
+        """Its effect on new draws, since the best of many trials is partly luck. None unless it surely helps."""
+        question = question_for(self.flow, self._hours, _CHECK_RUNS)
+        question = question._replace(seed=question.seed + 1)
+        before, after = self._trial((), question).late, self._trial(plan, question).late
+        if not self._saves_enough(before - after) or not is_surely_positive(before - after):
             return None
-        move = best.action
-        assert isinstance(move, MoveStaff)
-        people = counted(move.count, "person", "people")
-        instruction = f"Move {people} from {move.from_zone} to {move.to_zone} until {self._time(move.until)}."
-        lifetime = _ANSWER_SECONDS + (self._move_seconds(move.from_zone, move.to_zone) or 0.0)
-        return ZoneProposal(move.to_zone, self._proposal(best, instruction, lifetime))
+        return Predicted(before=round(before.mean(), 1), after=round(after.mean(), 1), measure="late_orders")
 
-    def expedite(self) -> ZoneProposal | None:
-        """The late orders that are nearest to being in time are the cheapest to save."""
-        assert self._runs is not None
-        flow = self._flow
-        rows = np.unique(flow.given.state.tasks["order"], return_index=True)[1]
-        dues = flow.given.state.tasks["due"][rows]
-        lateness = flow.time + self._runs.rollouts.completions - dues
-        is_late = ((lateness > 0).mean(axis=0) >= 0.4) & (dues > flow.time) & (dues < flow.time + _ACTS_WITHIN)
-        nearest = np.flatnonzero(is_late)[np.argsort(np.median(lateness[:, is_late], axis=0), kind="stable")]
-        trials = []
-        for count in sorted({min(len(nearest), most) for most in (3, 12, _MOST_EXPEDITED)} - {0}):
-            chosen = nearest[:count]
-            action = Expedite(orders=[flow.orders[row] for row in rows[chosen].tolist()])
-            trials.append(_Trial(action, self._late_with(flow.with_first(self._runs.orders[chosen]))))
-        best = self._best(trials)
-        if best is None:
-            return None
-        assert isinstance(best.action, Expedite)
-        orders = best.action.orders
-        instruction = f"Put {counted(len(orders), 'order')} first: {listed(orders, 5)}."
-        return ZoneProposal(self._bottlenecks()[0], self._proposal(best, instruction, _ANSWER_SECONDS))
+    def _saves_enough(self, saved: Floats) -> bool:
+        return bool(saved.mean() >= max(_FEWEST_SAVED, _LEAST_SHARE * self._near.max(initial=0.0)))
 
-    def extend_shift(self) -> ZoneProposal | None:
-        """The least overtime that saves nearly as many orders as the most does."""
-        flow = self._flow
-        found = []
-        for name in self._bottlenecks()[:2]:
-            zone = flow.place(name)
-            ending = flow.last_shift_end(zone, flow.time, flow.time + 2 * HOUR)
-            if ending is None or not flow.counts_people[zone]:
-                continue
-            start, people = ending
-            longest = min(
-                _LONGEST_OVERTIME, ceil((self._last_due(_HOURS_AHEAD * HOUR) - start) / _OVERTIME_STEP) * _OVERTIME_STEP
-            )
-            trials = []
-            for seconds in sorted({min(longest, hours * HOUR) for hours in (0.5, 1, 2, 4)}) if longest > 0 else ():
-                if (flow.last_shift_end(zone, flow.time, start + seconds) or ending)[0] != start:
-                    break
-                for count in sorted({ceil(people / 2), people}):
-                    staying = flow.more_servers(zone, count, start, start + seconds, overtime=True)
-                    action = ExtendShift(zone=name, servers=count, until=start + seconds)
-                    trials.append(_Trial(action, self._late_with(flow.with_adjustments(staying))))
-            if best := self._best(trials):
-                found.append((best.late.mean(), name, start, best))
-        if not found:
-            return None
-        _, name, start, best = min(found, key=lambda it: it[0])
-        assert isinstance(best.action, ExtendShift)
-        people_text = counted(best.action.servers, "person", "people")
-        instruction = f"Keep {people_text} at {name} after {self._time(start)}, until {self._time(best.action.until)}."
-        return ZoneProposal(name, self._proposal(best, instruction, start - flow.time + _ANSWER_SECONDS))
+    def _trial(self, plan: Plan, question: Question, delay: float = 0.0) -> Trial:
+        flows = dict(self.flows)
+        for action in plan:
+            self._carry_out(action, flows, delay)
+        runs = run_flow(flows.pop(self.flow.name), question)
+        harm = sum(self._harm(flow) for flow in flows.values() if flow is not self.flows[flow.name])
+        return Trial(plan, runs.late.sum(axis=1) + harm, float(runs.rollouts.queueing.mean(axis=0).sum()))
 
-    @property
-    def _late(self) -> Floats:
-        assert self._runs is not None
-        return self._runs.late
+    def _carry_out(self, action: FlowAction, flows: dict[str, FlowSnapshot], delay: float) -> None:
+        now = self.flow.time
 
-    @property
-    def _is_near(self) -> Flags:
-        """Work can be saved for a cut-off only in the working hours before it, so a night in between does not count."""
-        roster = self._flow.rosters[-1]
-        return np.array([roster.working_seconds(self._flow.time, due) <= _ACTS_WITHIN for due in self._question.dues])
+        def add(zone: str, count: int, start: float, end: float, overtime: bool = False) -> None:
+            flow = flows[self.flow_of(zone).name]
+            flows[flow.name] = flow.with_servers(flow.place(zone), count, start, end, overtime)
 
-    def _last_due(self, within: float) -> float:
-        """The last cut-off that is at risk."""
-        dues = self._question.dues
-        return float(dues[(self._late.mean(axis=0) > 0.2) & (dues <= self._flow.time + within)].max(initial=0.0))
-
-    def _bottlenecks(self) -> list[str]:
-        assert self._runs is not None
-        queueing = self._late.mean(axis=0) @ self._runs.rollouts.queueing.mean(axis=0)
-        return [list(self._flow.zones)[zone] for zone in np.argsort(-queueing, kind="stable").tolist()]
-
-    def _possible_moves(self) -> Iterator[tuple[str, str, float]]:
-        now = self._flow.time
-        first_due = float(self._question.dues[self._late.mean(axis=0) > 0.2].min(initial=now + HOUR))
-        ends = {ceil(end / 300) * 300.0 for end in (now + HOUR, min(first_due, now + _ACTS_WITHIN), now + 3 * HOUR)}
-        ends.add(ceil(min(self._last_due(_HOURS_AHEAD * HOUR), now + 8 * HOUR) / 300) * 300.0)
-        for target in self._bottlenecks()[:2]:
-            for flow in self._flows.values():
-                for zone, origin in enumerate(flow.zones):
-                    seconds = self._move_seconds(origin, target)
-                    can_move = flow.network and flow.counts_people[zone] and seconds is not None and origin != target
-                    if can_move and self._flow.counts_people[self._flow.place(target)]:
-                        yield from ((origin, target, end) for end in sorted(ends) if end > now + 3 * (seconds or 0.0))
-
-    def _best_move(self, origin: str, target: str, until: float) -> _Trial | None:
-        """More people move for as long as that helps. Each station keeps one."""
-        lender = next(flow for flow in self._flows.values() if origin in flow.zones)
-        zone = lender.place(origin)
-        now = self._flow.time
-        seconds = self._move_seconds(origin, target) or 0.0
-        # People keep their own hours, so a move ends with the shift in which it is made.
-        until = min(until, lender.rosters[zone].shift_end(now))
-        spare = int(np.maximum(lender.servers(zone, np.array([now])) - 1, 0).sum())
-        best = None
-        count = max(spare // 16, 1)
-        while count <= min(spare, _MOST_MOVED) and until > now + 2 * seconds:
-            leaving = lender.more_servers(zone, -count, now, until + seconds)
-            joining = self._flow.more_servers(self._flow.place(target), count, now + seconds, until)
-            if lender is self._flow:
-                late = self._late_with(lender.with_adjustments(leaving + joining))
-            else:
-                late = self._late_with(self._flow.with_adjustments(joining)) + self._harm(
-                    lender.with_adjustments(leaving)
-                )
-            if late.mean() >= (best.late if best else self._late.sum(axis=1)).mean():
-                break
-            best = _Trial(MoveStaff(from_zone=origin, to_zone=target, count=count, until=until), late)
-            count += max(count // 2, 1)
-        return best
-
-    def _late_with(self, flow: FlowSnapshot) -> Floats:
-        return np.asarray(run_flow(flow, self._question).late.sum(axis=1))
+        match action:
+            case MoveStaff():
+                seconds = self.move_seconds(action.from_zone, action.to_zone) or 0.0
+                add(action.from_zone, -action.count, now + delay, action.until + seconds)
+                add(action.to_zone, action.count, now + delay + seconds, action.until)
+            case ExtendShift():
+                if ending := self.flow.last_shift_end(self.flow.place(action.zone), now, action.until):
+                    add(action.zone, action.servers, ending[0], action.until, overtime=True)
+            case Expedite():
+                flows[self.flow.name] = flows[self.flow.name].with_first([order_key(it) for it in action.orders])
 
     def _harm(self, lender: FlowSnapshot) -> float:
         """What a loan costs another flow. Where its orders have no due, each one more that is left waiting counts."""
-        before = self._flows[lender.name]
-        question = question_for(before, _HOURS_AHEAD, _RUNS)
+        before = self.flows[lender.name]
+        question = question_for(before, self._hours, _SEARCH_RUNS)
 
-        def cost(flow: FlowSnapshot) -> Floats:
+        def cost(flow: FlowSnapshot) -> float:
             runs = run_flow(flow, question)
             waiting = runs.rollouts.counts["open_orders"].sum(axis=2).max(axis=1)
-            return np.asarray(runs.late.sum(axis=1) if len(question.dues) else waiting)
+            return float((runs.late.sum(axis=1) if len(question.dues) else waiting).mean())
 
-        if lender.name not in self._late_elsewhere:
-            self._late_elsewhere[lender.name] = cost(before)
-        return max(float((cost(lender) - self._late_elsewhere[lender.name]).mean()), 0.0)
+        if lender.name not in self._costs_elsewhere:
+            self._costs_elsewhere[lender.name] = cost(before)
+        return max(cost(lender) - self._costs_elsewhere[lender.name], 0.0)
 
-    def _best(self, trials: list[_Trial]) -> _Trial | None:
-        """The first of the trials that is nearly as good as the best, if it surely helps (a paired t-test)."""
-        before = self._late.sum(axis=1)
-        most_saved = max((float((before - trial.late).mean()) for trial in trials), default=0.0)
-        for trial in trials:
-            saved = before - trial.late
-            noise = _STANDARD_ERRORS * saved.std(ddof=1) / len(saved) ** 0.5
-            if saved.mean() >= max(0.97 * most_saved, _FEWEST_SAVED, _LEAST_SHARE * self._first_late(), noise):
-                return trial
-        return None
 
-    def _first_late(self) -> float:
-        return float(self._late[:, self._is_near].mean(axis=0).max(initial=0.0))
-
-    def _proposal(self, trial: _Trial, instruction: str, lifetime: float) -> Proposal:
-        before = round(float(self._late.sum(axis=1).mean()), 1)
-        after = round(float(trial.late.mean()), 1)
-        first_due = float(self._question.dues[self._late.mean(axis=0) > 0.2].min(initial=self._question.dues[-1]))
-        effect = (
-            f"That cuts the late orders, from {self._time(first_due)} on, from about {before:,.0f} to {after:,.0f}."
-        )
-        predicted = Predicted(before=before, after=after, measure="late_orders")
-        return Proposal(
-            action=trial.action, reason=f"{instruction} {effect}", predicted=predicted, lifetime_seconds=lifetime
-        )
-
-    def _time(self, time: float) -> str:
-        return clock_time(int(self._clock.local(time) % DAY // 60))
+def is_surely_positive(differences: Floats) -> bool:
+    """A paired t-test over the runs."""
+    return bool(differences.mean() > _STANDARD_ERRORS * differences.std(ddof=1) / len(differences) ** 0.5)

@@ -78,7 +78,7 @@ class SiteTwin:
     def flow_snapshots(self, now: float = 0.0) -> list[FlowSnapshot]:
         """At the site's last event, or at a later time `now` with no event since."""
         now = max(now, *(flow.last_event for flow in self.flows.values()))
-        return [flow.snapshot(now) for flow in self.flows.values()]
+        return [self.flow_decider.expected(flow.snapshot(now)) for flow in self.flows.values()]
 
     def outlook(self, now: float = 0.0) -> Outlook | None:
         """Worked out for this call, and kept to be held against the outcome. None before the first event."""
@@ -94,7 +94,7 @@ class SiteTwin:
             zones = [twin for twin in flow.zones.values() if twin.order(order)]
             stays = {twin.name: it for twin in zones if (it := twin.order(order, analyse(twin.snapshot())))}
             if stays:
-                found.append(flow.journey(order, stays, analyse_flow(flow.snapshot())))
+                found.append(flow.journey(order, stays, analyse_flow(self.flow_decider.expected(flow.snapshot()))))
         return max(filter(None, found), key=lambda journey: journey.created, default=None)
 
     def recall(self, zone: str, earlier: Iterable[Decision]) -> None:

@@ -6,6 +6,7 @@ from math import inf
 from typing import Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from twin.estimation.roster import Roster
 from twin.schema.outlook import PastCutoff
@@ -40,6 +41,11 @@ class FlowSnapshot:
         assert self.network is not None
         return self.network
 
+    @property
+    def staffed_zones(self) -> list[str]:
+        """Those whose people can be moved or kept on."""
+        return [zone for zone, counts_people in zip(self.zones, self.counts_people, strict=True) if counts_people]
+
     def place(self, zone: str) -> int:
         return list(self.zones).index(zone)
 
@@ -62,11 +68,24 @@ class FlowSnapshot:
             overtime[during, it["node"] - nodes.start] += it["overtime"]
         return np.asarray(np.maximum(rostered, 0) * (levels > 0) + overtime)
 
+    def present(self, zone: int) -> Ints:
+        """The people at each node now, or after the break if one is under way."""
+        roster = self.rosters[zone]
+        period = roster.period(self.time)
+        at_work = (roster.working[period:] == roster.present[period:]).all(axis=1)
+        time = max(self.time, roster.edges[period + at_work.argmax()])
+        return np.asarray(self.servers(zone, np.array([time]))[0])
+
     def departure(self, zone: int) -> int:
         """The people that the zone has now beyond those whom its roster counts."""
-        now = self._adjustments(zone)
-        now = now[(now["start"] <= self.time) & (np.abs(now["servers"]) < limits.ROBOTS)]
+        now = self.given.capacity.adjustments[self._is_departure(zone)]
         return int(now["servers"].sum() + now["overtime"].sum())
+
+    def staying_on(self, zone: int) -> int:
+        """The people who work outside their shift now. With another shift under way, that takes a roster's numbers."""
+        if self.given.capacity.nodes["scale"][self.nodes(zone).start]:
+            return self.departure(zone)
+        return int(self.given.capacity.adjustments["overtime"][self._is_departure(zone)].sum())
 
     def order_work(self, zone: int) -> Floats:
         """The seconds of work that the zone's usual order brings to each node."""
@@ -84,6 +103,16 @@ class FlowSnapshot:
 
     def with_adjustments(self, adjustments: Sequence[Adjustment]) -> Self:
         return replace(self, network=adjusted(self.given, adjustments))
+
+    def with_servers(self, zone: int, count: int, start: float, end: float, overtime: bool = False) -> Self:
+        return self.with_adjustments(self.more_servers(zone, count, start, end, overtime)) if start < end else self
+
+    def with_departure_until(self, zone: int, end: float) -> Self:
+        """The zone's present departure from its roster ends then. A count that stands in for a roster has no end."""
+        adjustments = self.given.capacity.adjustments.copy()
+        adjustments["end"][self._is_departure(zone) & (adjustments["end"] < inf)] = end
+        capacity = self.given.capacity._replace(adjustments=adjustments)
+        return replace(self, network=self.given._replace(capacity=capacity))
 
     def more_servers(self, zone: int, count: int, start: float, end: float, overtime: bool = False) -> list[Adjustment]:
         """People join the nodes with the most work for each, and leave those with the least."""
@@ -112,10 +141,13 @@ class FlowSnapshot:
         if not len(ends):
             return None
         time = float(roster.edges[ends[-1]])
-        scale = int(self.given.capacity.nodes["scale"][self.nodes(zone).start])
-        if scale and roster.leaving.shape[1] > 1:
-            return time, int(roster.leaving[ends[-1]].sum())
-        return time, int(roster.leaving[ends[-1]].sum() * (scale or self.departure(zone)))
+        if scale := int(self.given.capacity.nodes["scale"][self.nodes(zone).start]):
+            return time, int(roster.leaving[ends[-1]].sum() * scale)
+        return time, int(self.servers(zone, np.array([time - 1])).sum())
+
+    def next_shift_end(self, zone: int, after: float) -> float:
+        roster = self.rosters[zone]
+        return float(roster.edges[(roster.edges > after) & roster.leaving.any(axis=1)].min(initial=inf))
 
     def with_pace(self, zone: int, factor: float, start: float, end: float) -> Self:
         return self.with_adjustments([Adjustment(node, start, end, pace=factor) for node in self.nodes(zone)])
@@ -129,11 +161,18 @@ class FlowSnapshot:
         plan = plan._replace(edges=edges, rates=rates, shares=plan.shares[old], dues=plan.dues[old])
         return replace(self, network=self.given._replace(demand=demand._replace(plan=plan)))
 
-    def with_first(self, keys: Ints) -> Self:
+    def with_first(self, keys: Sequence[int]) -> Self:
         """These orders go ahead of all others."""
         tasks = self.given.state.tasks.copy()
         tasks["priority"][np.isin(tasks["order"], keys)] = inputs.FIRST_OF_ALL
         return replace(self, network=self.given._replace(state=self.given.state._replace(tasks=tasks)))
+
+    def _is_departure(self, zone: int) -> NDArray[np.bool_]:
+        """Of each adjustment, whether it adds or takes people here and now. A stall is no departure."""
+        nodes = self.nodes(zone)
+        it = self.given.capacity.adjustments
+        is_here = (it["node"] >= nodes.start) & (it["node"] < nodes.stop) & (np.abs(it["servers"]) < limits.ROBOTS)
+        return np.asarray(is_here & (it["start"] <= self.time) & (self.time < it["end"]))
 
     def _adjustments(self, zone: int) -> Records:
         nodes = self.nodes(zone)

@@ -81,7 +81,7 @@ def _changed(flow: FlowSnapshot, change: FloorChange, place: str) -> FlowSnapsho
     if end <= flow.time:
         raise WhatIfError(f"{place}.until", "has passed")
     if change.add_servers:
-        flow = flow.with_adjustments(flow.more_servers(zone, change.add_servers, start, end))
+        flow = flow.with_servers(zone, change.add_servers, start, end)
     if change.demand_factor is not None:
         flow = flow.with_demand(change.demand_factor, start, end)
     if change.pick_time_factor is not None:
@@ -98,10 +98,10 @@ def _with_shift_end(flow: FlowSnapshot, zone: int, start: float, end: float, pla
     if not roster.leaving.any():
         raise WhatIfError(place, "the zone works round the clock, as far as the twin knows")
     if ending := flow.last_shift_end(zone, start, end):
-        return flow.with_adjustments(flow.more_servers(zone, ending[1], ending[0], end, overtime=True))
+        return flow.with_servers(zone, ending[1], ending[0], end, overtime=True)
     if roster.present[roster.period(end)].any():
-        usual_end = float(roster.edges[(roster.edges > end) & roster.leaving.any(axis=1)].min(initial=inf))
+        usual_end = flow.next_shift_end(zone, end)
         ending = flow.last_shift_end(zone, end, usual_end)
-        return flow.with_adjustments(flow.more_servers(zone, -ending[1], end, usual_end) if ending else [])
+        return flow.with_servers(zone, -ending[1], end, usual_end) if ending else flow
     ending = flow.last_shift_end(zone, -inf, end)
-    return flow.with_adjustments(flow.more_servers(zone, ending[1], start, end, overtime=True) if ending else [])
+    return flow.with_servers(zone, ending[1], start, end, overtime=True) if ending else flow

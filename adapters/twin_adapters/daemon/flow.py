@@ -68,7 +68,8 @@ class RunningFlow:
 
     def take_snapshot(self) -> FlowSnapshot:
         with self.lock:
-            return self.twin.snapshot(self.twin.time_for(self.name, self.twin.silence(time.time())))
+            snapshot = self.twin.snapshot(self.twin.time_for(self.name, self.twin.silence(time.time())))
+        return self._site.flow_decider.expected(snapshot)
 
     def analyse(self) -> None:
         """Brings the outlook up to date. It holds the lock only to take a copy, and to keep what was said."""

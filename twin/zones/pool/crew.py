@@ -159,6 +159,8 @@ class Crew:
         estimate = self._of_this_shift(station, self._floor.now)
         estimate.servers = estimate.planned = servers
         estimate.is_announced = True
+        # Those who leave finish their work first, so for a while the busy ones say nothing of the number.
+        estimate.since = self._floor.now + 2 * self._trip_seconds(station)
 
     def _of_this_shift(self, station: int, time: float) -> ServerEstimate:
         estimate = self._memory.servers[station]
@@ -234,7 +236,8 @@ class Crew:
             others = sum(it is not worker for it in self.between_picks(station, time))
             waiting_since = order.created + time - worker.began
             estimate.observe(time, busy + others, waiting_since, 2 * seconds)
-        estimate.at_least(busy)
+        if time >= estimate.since:
+            estimate.at_least(busy)
 
     def _pick_ended(self, ended: seen.PickEnded) -> None:
         pick, time = ended.pick, ended.time
