@@ -7,12 +7,9 @@ from twin_adapters.testing import Scenario
 
 HOUR = 3600
 MOVE_SECONDS = 300
-TRUCKS = [
-    {"order_by": "09:30", "due": "10:00", "share": 0.34},
-    {"order_by": "13:30", "due": "14:00", "share": 0.33},
-    {"order_by": "17:30", "due": "18:00", "share": 0.33},
-]
-NEXT_TRUCK = [{"order_by": f"{hour:02}:30", "due": f"{hour + 1:02}:00", "share": 1 / 8} for hour in range(2, 23, 3)]
+TRUCKS = [{"order_by": f"{hour:02}:30", "due": f"{hour + 1:02}:00"} for hour in range(2, 23, 3)]
+"""Every three hours. An order takes the first that it is half an hour early for."""
+BY_DAY = {"hours": [0.0] * 6 + [0.8, 1.0, 1.2, 1.2, 1.1, 1.0, 0.8, 1.0, 1.1, 1.1, 1.0, 0.9, 0.8, 0.6] + [0.0] * 4}
 DAY_SHIFT = [{"start": "06:00", "end": "22:00", "breaks": ["12:00-12:20"]}]
 _WORK = {
     "pick": {"orders_per_trip": 4, "trip_time": {"mean": 160, "scv": 0.1}, "pick_time": {"mean": 60, "scv": 0.5}},
@@ -24,7 +21,7 @@ _WORK = {
 def building(people, *, cutoffs=None, shifts=None, serve="due", team=True, **first):
     """Pools in a row, with 72 orders an hour. They keep about 3 pickers, 3.4 packers and 2.4 shippers busy.
 
-    `people` has the crew of pick, pack and perhaps ship. Without `cutoffs`, each order is due 45 minutes after it comes.
+    `people` has the crew of pick, pack and perhaps ship. Without `cutoffs`, an order is due after 45 minutes.
     """
     names = list(_WORK)[: len(people)]
     zones = {}

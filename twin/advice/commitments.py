@@ -59,11 +59,11 @@ class Commitment(NamedTuple):
 
 
 class _Return(NamedTuple):
-    """People who will come back to a zone, or, as a negative count, go back from it."""
+    """People who will come back to a zone, or, as a negative number, go back from it."""
 
     time: float
     zone: str
-    count: int
+    people: int
     usual: int | None
 
 
@@ -80,9 +80,9 @@ def as_expected(flow: FlowSnapshot, commitments: Iterable[Commitment]) -> FlowSn
         expected = expected.with_departure_until(zone, end)
         *earlier, last = (it for it in returns if it.zone == name)
         if last.usual is not None:  # Whoever has really moved, the last return leaves the zone as it was.
-            last = last._replace(count=last.usual - flow.departure(zone) - sum(it.count for it in earlier))
+            last = last._replace(people=last.usual - flow.departure(zone) - sum(it.people for it in earlier))
         for it in *earlier, last:
-            expected = expected.with_servers(zone, it.count, it.time, end)
+            expected = expected.with_servers(zone, it.people, it.time, end)
     for commitment in commitments:
         action = commitment.decision.action
         if commitment.decision.zone not in flow.zones:

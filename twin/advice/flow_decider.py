@@ -1,16 +1,17 @@
 """Turns advice on late orders into decisions, and follows each to its end."""
 
 from collections.abc import Callable, Iterable, Sequence
+from math import inf
 
 from twin.advice.commitments import ANSWER_SECONDS, Commitment, as_expected
 from twin.advice.decider import new_decision
 from twin.advice.expediting import orders_to_expedite
-from twin.advice.late_orders import FlowAction, Flows, LateOrders, MoveSeconds, Plan
+from twin.advice.late_orders import Effect, FlowAction, Flows, LateOrders, MoveSeconds, Plan
 from twin.advice.overtime import overtime
 from twin.advice.staff_moves import staff_moves
 from twin.forecasting.flow_snapshot import FlowSnapshot
 from twin.schema.decisions import Action, Decision, Expedite, ExtendShift, MoveStaff, Predicted, Proposal
-from twin.util.local_time import DAY, SiteClock, clock_time
+from twin.util.local_time import DAY, HOUR, SiteClock, clock_time
 from twin.util.wording import counted, listed
 
 FLOW_KINDS: dict[str, Callable[[LateOrders], Plan]] = {
@@ -21,7 +22,8 @@ FLOW_KINDS: dict[str, Callable[[LateOrders], Plan]] = {
 """The search for each kind, in the order in which they are tried."""
 _PACE_SECONDS, _PACE_WITHOUT_REMEDY = 300.0, 600.0
 _SETTLE_SECONDS = 120.0
-_SILENCE_SECONDS = 900.0
+_TIME_AFTER_A_RETURN = HOUR
+"""A cut-off so long after people have gone back can wait for a new move."""
 
 
 class FlowDecider:
@@ -77,13 +79,13 @@ class FlowDecider:
         kinds = [kind for kind in FLOW_KINDS if not any(it.kind == kind and _stands(it, flow.time) for it in earlier)]
         if not kinds or not any(roster.working_seconds(flow.time, flow.time + 3600) for roster in flow.rosters):
             return ()
-        late = LateOrders(flow.name, flows, self._move_seconds)
+        late = LateOrders(flow.name, flows, self._move_seconds, _last_return(flow, made) + _TIME_AFTER_A_RETURN)
         if not late.is_at_risk:
             return ()
         for kind in kinds:
-            if (plan := FLOW_KINDS[kind](late)) and (predicted := late.checked(plan)):
-                effect = self._effect(late, predicted, together=len(plan) > 1)
-                return tuple(self._decide(late, action, predicted, effect, made) for action in plan)
+            if (plan := FLOW_KINDS[kind](late)) and (effect := late.checked(plan)):
+                sentence = self._sentence(effect, together=len(plan) > 1)
+                return tuple(self._decide(late, action, effect.predicted, sentence, made) for action in plan)
         self._pauses[flow.name] = flow.time, flow.time + _PACE_WITHOUT_REMEDY
         return ()
 
@@ -118,10 +120,11 @@ class FlowDecider:
             }
         return Commitment(new_decision(zone, flow.time, proposal, None), walk, before, usual)
 
-    def _effect(self, late: LateOrders, predicted: Predicted, together: bool) -> str:
-        first, last = self._time(late.dues_at_risk[0]), self._time(late.dues_at_risk[-1])
+    def _sentence(self, effect: Effect, together: bool) -> str:
+        predicted = effect.predicted
+        first, last = self._time(effect.first_due), self._time(effect.last_due)
         subject = "Together with the rest of this advice, that" if together else "That"
-        dues = f"by {first}" if len(late.dues_at_risk) == 1 else f"between {first} and {last}"
+        dues = f"by {first}" if effect.first_due == effect.last_due else f"between {first} and {last}"
         return (
             f"{subject} cuts the late orders due {dues} from about {predicted.before:,.0f} to {predicted.after:,.0f}."
         )
@@ -157,8 +160,14 @@ def _has_people_walking(flow: FlowSnapshot, made: Iterable[Commitment]) -> bool:
     return False
 
 
+def _last_return(flow: FlowSnapshot, made: Iterable[Commitment]) -> float:
+    """When the last of those who were moved to the flow go back. Infinite if none were."""
+    followed = (it.decision.action for it in made if it.decision.status == "followed" and it.is_under_way(flow.time))
+    return max((it.until for it in followed if isinstance(it, MoveStaff) and it.to_zone in flow.zones), default=inf)
+
+
 def _stands(decision: Decision, now: float) -> bool:
-    """Whether it keeps more advice of its kind back: it is open, is being carried out, or was just ignored."""
+    """Whether it keeps more advice of its kind back: it is open, or is overtime that is being worked."""
     if decision.status == "followed":
         return isinstance(decision.action, ExtendShift) and now < decision.action.until
-    return decision.status == "open" or now < decision.expires + _SILENCE_SECONDS
+    return decision.status == "open"

@@ -9,7 +9,6 @@ from twin.advice.late_orders import LateOrders, Plan, Trial, is_surely_positive
 from twin.schema.decisions import MoveStaff
 from twin.util.local_time import HOUR
 
-_LONGEST_MOVE = 8 * HOUR
 _ROUND_TIME = 300.0
 _MOST_TARGETS = 2
 
@@ -17,7 +16,7 @@ _MOST_TARGETS = 2
 def staff_moves(late: LateOrders) -> Plan:
     """Empty if no move helps, or if the best one would help more an hour from now."""
     now = late.flow.time
-    ends = sorted({_rounded(min(max(due, now + HOUR / 2), now + _LONGEST_MOVE)) for due in _first_and_last(late)})
+    ends = sorted({_rounded(max(due, now + HOUR / 2)) for due in _first_and_last(late)})
     trials = [it for origin, target in _pairs(late) for it in _single_moves(late, origin, target, ends)]
     trials += [late.trial(plan) for end in ends if len(plan := _by_workload(late, end)) > 1]
     best = late.best(sorted(trials, key=_trouble))
