@@ -1,1 +1,1 @@
-"""One package per kind of zone: its site-file section, steady state, live mirror and advice."""
+"""One package per kind of zone: its live model, steady state and advice."""

@@ -1,1 +1,1 @@
-"""First-come queues with several servers each."""
+"""Queues with several servers each."""

@@ -1,1 +1,1 @@
-"""One robot cycling over unequal stations."""
+"""Robots cycling over unequal stations."""
