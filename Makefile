@@ -8,6 +8,7 @@ demo: .venv/.installed
 	$(BIN)/twin demo $(ARGS)
 
 test: .venv/.installed-dev
+	$(BIN)/twin compile
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile $(ARGS)
 
 lint: .venv/.installed-dev

@@ -8,12 +8,18 @@ COPY migrations migrations
 RUN python -m venv /opt/twin && /opt/twin/bin/pip install --no-cache-dir ".[postgres]"
 
 FROM python:3.12-slim
+# LightGBM needs OpenMP.
+# hadolint ignore=DL3008
+RUN apt-get update && apt-get install -y --no-install-recommends libgomp1 && rm -rf /var/lib/apt/lists/*
 COPY --from=build /opt/twin /opt/twin
+# The models are compiled for any processor of this architecture, since the image may run on another machine.
+ENV NUMBA_CACHE_DIR=/opt/twin/compiled \
+    NUMBA_CPU_NAME=generic
+RUN /opt/twin/bin/twin compile
 RUN useradd --uid 10001 --user-group --home-dir /var/lib/twin --create-home twin
 # Listening beyond loopback, the daemon starts only with TWIN_TOKEN or --no-token.
 ENV PATH=/opt/twin/bin:$PATH \
-    TWIN_LISTEN=0.0.0.0:9464 \
-    NUMBA_CACHE_DIR=/var/lib/twin/compiled
+    TWIN_LISTEN=0.0.0.0:9464
 # A number, so that Kubernetes can tell that it is not root.
 USER 10001:10001
 WORKDIR /var/lib/twin

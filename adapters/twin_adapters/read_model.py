@@ -114,6 +114,8 @@ class Health:
     """Why the site file was refused at the last reload."""
     recovered_events: int = 0
     """Events from stored rejects that fit an edited site file, since the daemon's start."""
+    compiling: bool = False
+    """Whether models are being compiled, so that some figures are rougher or missing."""
 
 
 class ReadModel(Protocol):

@@ -63,10 +63,11 @@ def steady_state(snapshot: Snapshot[Any]) -> SteadyState:
     return found
 
 
-def analyse(snapshot: Snapshot[Any]) -> Analysis:
+def analyse(snapshot: Snapshot[Any], steady: SteadyState | None = None) -> Analysis:
+    """`steady` is the steady state, where the caller has solved it already."""
     asked = snapshot.lazy_asked() if snapshot.lazy_asked else _asked_of(snapshot)
     rows = dict(zip(asked.names, range(len(asked.names)), strict=True))
-    analysis = Analysis(snapshot.time, steady_state(snapshot), rows=rows, created=asked.created)
+    analysis = Analysis(snapshot.time, steady or steady_state(snapshot), rows=rows, created=asked.created)
     late = np.zeros(len(rows))
     worry = snapshot.time - np.where(asked.due < inf, asked.due, asked.created)
     if snapshot.simulation is not None:

@@ -14,6 +14,7 @@ from twin.mirror import observations as seen
 from twin.mirror.journeys import Journey, JourneyTracker
 from twin.mirror.records import Order
 from twin.simulation.network.building import ZoneFigures
+from twin.util.compiled import unless_compiling
 
 _LEAVING_AT_ONCE = 20_000
 _SHORTEST_LOSS, _TRANSFERS_UNTIL_LOST = 1800.0, 10
@@ -122,7 +123,7 @@ class FlowJourneys:
         loads = [len(it.state.floor.orders) for it in self._zones.values()]
         figures = [*met.figures, len(self._state.journeys.open), max(loads), loads[-1]]
         met = met._replace(station=f"{name} {met.station}", figures=figures)
-        forecaster.issue(order, self._simulate(order, name), met, zone.forecasts.trainer)
+        forecaster.issue(order, unless_compiling(self._simulate, order, name), met, zone.forecasts.trainer)
 
     def _simulate(self, order: Order, zone: str) -> Quantiles | None:
         now = self._zones[zone].state.floor.now

@@ -1,4 +1,4 @@
-"""Compiles a zone's models before real events need them."""
+"""Calls a zone's models, so that they are loaded or compiled before real events need them."""
 
 from collections.abc import Iterator
 from functools import cache
@@ -28,7 +28,11 @@ def warm_up(config: ZoneConfig) -> None:
     for event in _made_up_events(config.all_stations[:2]):
         twin.submit(event)
     analyse(twin.snapshot())
-    if isinstance(config, RackFloorConfig) and config.refill != "slot":  # Events may show that it is.
+
+
+def warm_up_other_rules(config: ZoneConfig) -> None:
+    """What the zone needs if its events show that it works by other rules than those declared."""
+    if isinstance(config, RackFloorConfig) and config.refill != "slot":
         warm_up(config.changed(refill="slot"))
 
 

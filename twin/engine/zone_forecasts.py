@@ -19,6 +19,7 @@ from twin.simulation.inputs import HORIZONS, Rollouts, Simulation
 from twin.simulation.network.building import NO_TIMES, asking
 from twin.simulation.network.kernel import simulate_network
 from twin.simulation.parameters import parameters_of
+from twin.util.compiled import unless_compiling
 from twin.util.local_time import DAY, HOUR, weekday
 from twin.util.stations import NOWHERE
 from twin.zones.model import ZoneModel
@@ -154,7 +155,7 @@ class ZoneForecasts:
         forecaster.orders += 1
         if self.is_on and forecaster.orders % self.sample_every == 0:
             order = queued.order
-            forecaster.issue(order, self._simulate(order), self.circumstances(order), self.trainer)
+            forecaster.issue(order, unless_compiling(self._simulate, order), self.circumstances(order), self.trainer)
         else:
             forecaster.scores.thinned += 1
             if self.is_on and not self._model.has_own_kernel:

@@ -15,6 +15,7 @@ from pydantic import Field
 
 from twin.forecasting.boosting import Forest, Trainer, grow_forest, predict
 from twin.forecasting.distribution import Quantiles
+from twin.util.compiled import unless_compiling
 from twin.util.stored_arrays import StoredArray
 
 _FIRST_FIT, _MOST_EXAMPLES, _MOST_FOLLOWED = 200, 8_000, 2_000
@@ -63,7 +64,10 @@ class LearnedLayer:
             self._adopt_when_due(trainer)
         if self.forest is None:
             return None
-        low, middle, high = sorted(predict(*self.forest, np.array(features, np.float32).astype(np.float64)))
+        predicted = unless_compiling(predict, *self.forest, np.array(features, np.float32).astype(np.float64))
+        if predicted is None:
+            return None
+        low, middle, high = sorted(predicted)
         centre = log1p(base)
         return _seconds(centre + low), _seconds(centre + middle), _seconds(centre + high)
 

@@ -62,6 +62,10 @@ class Query(NamedTuple):
     budget: int
     """The steps that all runs may take together."""
 
+    def fewer_runs(self) -> "Query":
+        """What is asked while the kernel is interpreted."""
+        return self._replace(budget=self.budget // 50)
+
 
 class SimulationInput(NamedTuple, Generic[State, Rule]):
     """A kernel's one argument besides its seed. The types of the state and of the service rule are the kernel's own."""

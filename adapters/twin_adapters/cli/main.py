@@ -9,6 +9,7 @@ import typer
 from twin.util.errors import InputError
 from twin_adapters.cli.allocate.command import allocate
 from twin_adapters.cli.check import check
+from twin_adapters.cli.compile import compile_models
 from twin_adapters.cli.demo import demo
 from twin_adapters.cli.emulate import emulate
 from twin_adapters.cli.export import export
@@ -54,6 +55,7 @@ app.command()(replay)
 app.command()(export)
 app.command()(init)
 app.command()(check)
+app.command("compile")(compile_models)
 app.command()(schema)
 app.command()(solve)
 app.command()(study)

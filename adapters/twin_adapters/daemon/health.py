@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from twin_adapters.compiling.background import COMPILER
 from twin_adapters.daemon.daemon import Daemon
 from twin_adapters.daemon.ownership import Ownership
 from twin_adapters.read_model import Health
@@ -15,6 +16,7 @@ def daemon_health(daemon: Daemon, ownership: Ownership | None) -> Health:
         posts=dict(counts.posts),
         webhook=replace(counts.webhook) if daemon.options.notify else None,
         reloads=counts.reloads,
+        compiling=COMPILER.is_busy,
         recovered_events=counts.recovered_events,
         site_file_problem=daemon.reloader.problem if daemon.reloader else None,
     )

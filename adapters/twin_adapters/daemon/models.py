@@ -1,4 +1,4 @@
-"""The slow work: compiling the models, analysing zones and advising them. None of it is on an event's way."""
+"""The slow work: loading the models, analysing zones and advising them. None of it is on an event's way."""
 
 import gc
 import logging
@@ -6,14 +6,16 @@ import threading
 import time
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 from sqlalchemy import Connection
 
 from twin.config.zone import ZoneConfig
-from twin.engine.warm_up import warm_up, warm_up_network
+from twin.engine.warm_up import warm_up, warm_up_network, warm_up_other_rules
 from twin.schema.decisions import Decision
+from twin.util.compiled import NotCompiledError
 from twin.zones.kinds import solve
+from twin_adapters.compiling.background import COMPILER, without_waiting
 from twin_adapters.daemon.flow import RunningFlow
 from twin_adapters.daemon.zone import RunningZone
 from twin_adapters.sql.decisions import recall_decisions, store_decisions
@@ -23,14 +25,17 @@ log = logging.getLogger(__name__)
 
 _SHORTEST_REST, _LONGEST_REST, _LONGEST_BUSY_REST = 0.25, 3.0, 20.0
 _REST_PER_WORK, _BUSY_REST_PER_WORK = 8, 50
-_COMPILING_SECONDS = 4.0
 
 
 class WarmUp:
-    """Loads each zone's compiled models, which takes a moment, or at the very first start compiles them."""
+    """Loads each zone's compiled models, which takes a moment. What is not compiled yet is left to the background."""
 
     def __init__(self, zones: Mapping[str, ZoneConfig]) -> None:
+        COMPILER.install()
         self.done = threading.Event()
+        """Set once every zone is warm: it can forecast, if only by the slower path."""
+        self.can_look_ahead = False
+        """The outlook has no slower path."""
         self._zones = zones
         self._solvable: set[str] = set()
         self._warm: set[str] = set()
@@ -44,20 +49,23 @@ class WarmUp:
 
     def run(self) -> None:
         for name, config in self._zones.items():
-            with _logging_failure(name):
+            with _logging_failure(name), without_waiting(), suppress(NotCompiledError):
                 solve(config)
             self._solvable.add(name)
         for name, config in self._zones.items():
-            began = time.monotonic()
-            with _logging_failure(name):
-                warm_up_network()
+            with _logging_failure(name), without_waiting(), suppress(NotCompiledError):
                 warm_up(config)
             self._warm.add(name)
-            if (seconds := time.monotonic() - began) > _COMPILING_SECONDS:
-                log.info("Zone %s: models ready after %.0f s; later starts reuse what was compiled", name, seconds)
         # Numba leaves a mass of lasting objects, which every collection would stop all threads to walk.
         gc.freeze()
         self.done.set()
+        for name in self._zones:
+            with _logging_failure(name):
+                warm_up_network()
+        self.can_look_ahead = True
+        for name, config in self._zones.items():
+            with _logging_failure(name):
+                warm_up_other_rules(config)
 
 
 @contextmanager

@@ -7,6 +7,7 @@ import time
 from collections.abc import Callable
 from functools import partial
 
+from twin_adapters.compiling.background import without_waiting
 from twin_adapters.daemon.applier import Applier
 from twin_adapters.daemon.checkpointing import Checkpointer
 from twin_adapters.daemon.counts import DaemonCounts
@@ -50,11 +51,12 @@ class Ownership:
         self._yield_to_scrapes = yield_to_scrapes
         self.writer, self._warm_up, self._workers = writer, warm_up, workers
         self.journal = Journal(writer)
-        self.flows, covered = restore(options.site, options.zones, writer, self.journal, warm_up.is_warm)
+        with without_waiting():
+            self.flows, covered = restore(options.site, options.zones, writer, self.journal, warm_up.is_warm)
         zones = {name: zone for flow in self.flows.values() for name, zone in flow.zones.items()}
         self.zones = {name: zones[name] for name in options.zones}
         for zone in self.zones.values():
-            self._analyse(zone)
+            self._analyse(zone, interprets=False)
         saver = Checkpointer(writer, self.flows, covered)
         decoder = Decoder(options.site, options.zones)
         session = load_session(writer, options.site, options.client_id) if options.broker else None
@@ -92,7 +94,7 @@ class Ownership:
         self._confirm()
         work: dict[str, Callable[[], None]] = {
             "lease": self._keep_lease,
-            "applier": self._applier.run,
+            "applier": without_waiting()(self._applier.run),
             "intake": self.intake.run,
             "recovery": self._recovery.run,
             "opener": self._open_after_recovery,
@@ -152,12 +154,12 @@ class Ownership:
         self._open.wait()
         work()
 
-    def _analyse(self, zone: RunningZone) -> None:
+    def _analyse(self, zone: RunningZone, *, interprets: bool = True) -> None:
         if self._warm_up.can_solve(zone.name):
-            zone.analyse(warm=self._warm_up.is_warm(zone.name))
+            zone.analyse(warm=self._warm_up.is_warm(zone.name), interprets=interprets)
 
     def _look_ahead(self, flow: RunningFlow) -> None:
-        if self._warm_up.is_warm(flow.name):
+        if self._warm_up.can_look_ahead:
             flow.analyse()
 
     def _keep_lease(self) -> None:

@@ -8,11 +8,12 @@ from contextlib import contextmanager
 from typing import Any
 
 from twin.config.site import Settings
-from twin.engine.analysis import Analysis, analyse, steady_state
+from twin.engine.analysis import Analysis
 from twin.engine.site import SiteTwin
 from twin.engine.zone import ZoneTwin
 from twin.forecasting.snapshot import Snapshot
 from twin.schema.reports import OrderReport, ZoneReport
+from twin_adapters.daemon.analyst import Analyst
 from twin_adapters.daemon.workers import FairLock
 from twin_adapters.read_model import HistoryPoint
 from twin_adapters.sql.checkpoints import Checkpoint
@@ -39,7 +40,7 @@ class RunningZone:
         self.snapshot: Snapshot[Any] | None = None
         self.decision_counts: dict[str, int] = {}
         self.history: deque[HistoryPoint] = deque(maxlen=HISTORY_POINTS)
-        self._analysed: tuple[int, bool, float] | None = None
+        self._analyst = Analyst()
         self._last_report: ZoneReport | None = None
 
     @contextmanager
@@ -57,19 +58,19 @@ class RunningZone:
             self.twin.forecasting = warm
             self.twin.tick(now)
 
-    def analyse(self, *, warm: bool) -> None:
+    def analyse(self, *, warm: bool, interprets: bool = True) -> None:
         """Brings the steady state and, once warm, the forecasts up to date. It holds the lock only to take a copy."""
         flow = self.site.flow_of[self.name]
         now = flow.time_for(self.name, flow.silence(time.time()))
-        if self._analysed == (self.twin.applied, warm, now):
+        if not self._analyst.take_turn((self.twin.applied, warm, now)):
             return
         with self.guard("work out its forecasts"):
-            self._analysed = (self.twin.applied, warm, now)
             try:
                 with self.lock:
                     snapshot = self.twin.snapshot(now)
-                self.snapshot = snapshot if warm else None
-                self.analysis = analyse(snapshot) if warm else Analysis(snapshot.time, steady_state(snapshot))
+                # Advice would wait for the compiler, and then be given on an old snapshot.
+                self.snapshot = snapshot if warm and self._analyst.is_compiled else None
+                self.analysis = self._analyst.analyse(snapshot, forecasts=warm, interprets=interprets)
             except Exception:
                 self.analysis = None  # No figure is better than an old one that looks live.
                 raise
@@ -77,6 +78,7 @@ class RunningZone:
     def report(self) -> ZoneReport:
         with self.lock, self.guard("report"):
             self._last_report = self.twin.report(self.analysis)
+            self._last_report.notes = self._analyst.notes + self._last_report.notes
         return self._last_report or ZoneTwin(self.name, self.twin.config, Settings()).report()
 
     def take_closed(self) -> list[OrderReport]:

@@ -140,6 +140,10 @@ class NetworkQuery(NamedTuple):
     budget: int
     """The steps after which no more runs are added."""
 
+    def fewer_runs(self) -> "NetworkQuery":
+        """What is asked while the kernel is interpreted."""
+        return self._replace(fewest_runs=min(self.fewest_runs, 8), budget=0)
+
 
 class NetworkInput(NamedTuple):
     """The kernel's argument. The service rules are in the nodes."""

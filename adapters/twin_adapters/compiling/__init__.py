@@ -1,0 +1,1 @@
+"""Compiling the models: beside a running daemon, or ahead of time."""
