@@ -20,6 +20,7 @@ from twin.util.stations import NOWHERE, PerStation, StationIndex
 
 _AT_ONCE = 1.0
 _FEED_MEMORY = 20
+_FIRST_INFERRED = 24
 _NOTICEABLE_WALK = 0.05
 """As a share of a pick."""
 _CLOCK_SLACK = 180.0
@@ -51,6 +52,7 @@ class UnseenService:
     freed: list[float] = field(default_factory=list)
     """The last completions, one for each server."""
     seconds: AdaptiveMean = field(default_factory=AdaptiveMean)
+    completions: int = 0
 
 
 @dataclass(slots=True)
@@ -309,8 +311,10 @@ class Crew:
         is_pause = known.count >= 10 and each > _CLOCK_SLACK + known.mean * (2 + 8 * known.scv**0.5)
         if is_pause or not self._calendar.was_working(start, time):
             start = max(start, time - known.mean) if known.count else start
-        else:
+        elif known.count < _FIRST_INFERRED or unseen.completions % max(servers, 1) == 0:
+            # With several servers the times in a row overlap, and taking each would make noise look like a change.
             known.add(time, each)
+        unseen.completions += 1
         row = station if self._calendar.counts_people else 0
         self._calendar.worked(row, start, time)
         self._calendar.started(row, order.created, start)

@@ -162,7 +162,9 @@ class PoolModel(ZoneModel[PoolConfig, PoolEstimates]):
         queues = self.floor.queues
         if 0 < len(queues.unplaced.queue) == queues.waiting and len(nodes) > 1:
             nodes = [self._as_one_station(nodes)]
-        samples = max(sum(station.samples.count for station in estimates.pick_times.stations) / len(nodes), 5.0)
+        seen = [station.samples for station in estimates.pick_times.stations]
+        means = [station.seconds for station in self.memory.unseen] if crew.only_completes else seen
+        samples = max(sum(mean.count for mean in means) / len(nodes), 5.0)
         return ZoneFigures(
             nodes,
             (crew.finish_seconds(), _FINISH_SCV),
