@@ -39,7 +39,7 @@ def test_commands_run_and_site_files_load(page, tmp_path):
     for language, title, text in BLOCK.findall(page.read_text()):
         path, lines = tmp_path / (title or "untitled.toml"), text.replace("\\\n", "").splitlines()
         path.write_text(text)
-        if language == "toml" and re.search("^name =", text, re.MULTILINE):
+        if language == "toml" and re.match(r"(#.*\n|\n)*name =", text):
             assert load_site(path).zones
         if language == "sh":
             for line in lines:
