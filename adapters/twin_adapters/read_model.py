@@ -19,6 +19,8 @@ PostOutcome = Literal["stored", "refused", "unavailable"]
 
 @dataclass(slots=True)
 class Reject:
+    """A stored message that could not be used."""
+
     received: Instant
     zone: str | None
     topic: str
@@ -60,6 +62,8 @@ class PublishProblem:
 
 @dataclass(slots=True)
 class ZoneHealth:
+    """One zone's share of the daemon's health."""
+
     events: EventCounts = field(default_factory=EventCounts)
     decisions: dict[str, int] = field(default_factory=dict)
     """Decisions made, by kind, over all restarts."""
@@ -90,6 +94,8 @@ class WebhookHealth:
 
 @dataclass(slots=True)
 class Health:
+    """The daemon's connections, lag and signs of loss."""
+
     ready: bool = False
     problems: list[str] = field(default_factory=list)
     """Why it is not ready, a sentence each."""

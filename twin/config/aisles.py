@@ -10,6 +10,8 @@ from twin.util import limits
 
 
 class _Stop(NamedTuple):
+    """A place on the route."""
+
     aisle: int
     position: int
     side: str

@@ -75,6 +75,8 @@ class Cancellations(Episode):
 
 
 class DuplicatedMessages(Episode):
+    """A share of the messages come twice."""
+
     kind: Literal["duplicated-messages"] = "duplicated-messages"
     share: Share
 
@@ -88,6 +90,8 @@ class DelayedMessages(Episode):
 
 
 class LostMessages(Episode):
+    """A share of the messages never come."""
+
     kind: Literal["lost-messages"] = "lost-messages"
     share: Share
 

@@ -9,40 +9,54 @@ from twin.util.instants import Instant
 
 
 class SkuMove(BaseModel):
+    """One product's move to another station."""
+
     sku: str
     from_station: str
     to_station: str
 
 
 class OrderMove(BaseModel):
+    """One waiting order's move to another station."""
+
     order: str
     from_station: str | None
     to_station: str
 
 
 class RackPick(BaseModel):
+    """The units of a product to take from a rack."""
+
     rack: str
     sku: str
     qty: int
 
 
 class Batch(BaseModel):
+    """Orders that a station picks together, and their racks."""
+
     station: str
     orders: list[str]
     picks: list[RackPick]
 
 
 class MoveSkus(BaseModel):
+    """Move products to other stations."""
+
     kind: Literal["move-skus"] = "move-skus"
     moves: list[SkuMove]
 
 
 class ChangeDiscipline(BaseModel):
+    """Change which picks a visit makes."""
+
     kind: Literal["change-discipline"] = "change-discipline"
     discipline: Discipline
 
 
 class LimitPriority(BaseModel):
+    """Limit the rate of priority orders."""
+
     kind: Literal["limit-priority"] = "limit-priority"
     max_priority_arrival_rate: float
 
@@ -63,6 +77,8 @@ class TuneLine(BaseModel):
 
 
 class MoveOrders(BaseModel):
+    """Move waiting orders to other stations."""
+
     kind: Literal["move-orders"] = "move-orders"
     moves: list[OrderMove]
 
@@ -147,6 +163,8 @@ class Proposal(BaseModel):
 
 
 class Decision(BaseModel):
+    """Published advice, with its reason, its predicted gain and its status."""
+
     id: str
     time: Instant
     zone: str

@@ -23,6 +23,8 @@ from twin.util.instants import Instant
 
 
 class _Lenient(BaseModel):
+    """A model that ignores unknown fields."""
+
     model_config = ConfigDict(extra="ignore")
 
 
@@ -35,6 +37,8 @@ class Line(_Lenient):
 
 
 class BaseEvent(_Lenient):
+    """The fields of every event."""
+
     id: Name
     time: Instant
     type: str
@@ -46,6 +50,8 @@ class BaseEvent(_Lenient):
 
 
 class OrderCreated(BaseEvent):
+    """An order joins the zone."""
+
     type: Literal["order.created"] = "order.created"
     order: Name
     lines: list[Line] | None = Field(None, max_length=limits.LINES_PER_ORDER)
@@ -65,22 +71,30 @@ class OrderUpdated(BaseEvent):
 
 
 class OrderAssigned(BaseEvent):
+    """An order is released or moved to a station."""
+
     type: Literal["order.assigned"] = "order.assigned"
     order: Name
     station: Name
 
 
 class OrderCancelled(BaseEvent):
+    """An order leaves the zone undone."""
+
     type: Literal["order.cancelled"] = "order.cancelled"
     order: Name
 
 
 class OrderCompleted(BaseEvent):
+    """An order leaves the zone done."""
+
     type: Literal["order.completed"] = "order.completed"
     order: Name
 
 
 class ToteArrived(BaseEvent):
+    """A line's tote is at the station."""
+
     type: Literal["tote.arrived"] = "tote.arrived"
     order: Name
     station: Name
@@ -89,46 +103,64 @@ class ToteArrived(BaseEvent):
 
 
 class _AtStation(BaseEvent):
+    """An event of a robot at a station."""
+
     robot: Name
     station: Name
     rack: Name | None = None
 
 
 class RobotArrived(_AtStation):
+    """A visit to a station begins."""
+
     type: Literal["robot.arrived"] = "robot.arrived"
 
 
 class RobotDeparted(_AtStation):
+    """A visit to a station ends."""
+
     type: Literal["robot.departed"] = "robot.departed"
 
 
 class _OfPick(_AtStation):
+    """An event of one pick."""
+
     order: Name
     sku: Name | None = None
     qty: Quantity | None = None
 
 
 class PickStarted(_OfPick):
+    """A pick begins."""
+
     type: Literal["robot.pick_started"] = "robot.pick_started"
 
 
 class PickFinished(_OfPick):
+    """A pick ends."""
+
     type: Literal["robot.pick_finished"] = "robot.pick_finished"
 
 
 class RobotStopped(BaseEvent):
+    """Down time begins."""
+
     type: Literal["robot.stopped"] = "robot.stopped"
     robot: Name
     reason: Remark | None = None
 
 
 class RobotResumed(BaseEvent):
+    """Down time ends."""
+
     type: Literal["robot.resumed"] = "robot.resumed"
     robot: Name
     reason: Remark | None = None
 
 
 class RackStocked(BaseEvent):
+    """A rack's whole stock."""
+
     type: Literal["rack.stocked"] = "rack.stocked"
     rack: Name
     stock: dict[Name, Quantity] = Field(max_length=limits.SKUS_PER_RACK)
@@ -136,6 +168,8 @@ class RackStocked(BaseEvent):
 
 
 class SkuSlotted(BaseEvent):
+    """A product has moved to a station."""
+
     type: Literal["sku.slotted"] = "sku.slotted"
     sku: Name
     station: Name

@@ -59,6 +59,8 @@ class Change:
 
 @dataclass(slots=True)
 class StationReport:
+    """A station's queue, estimates and forecast wait."""
+
     queue_length: int
     picking: int
     arrival_rate: float | None
@@ -75,6 +77,8 @@ class StationReport:
 
 @dataclass(slots=True)
 class RobotReport:
+    """Where a robot is, and what it does."""
+
     station: str | None
     """Where it is, or where it last was while it is moving."""
     activity: Literal["moving", "waiting", "picking", "stopped"]
@@ -88,6 +92,8 @@ class RobotReport:
 
 @dataclass(slots=True)
 class RackReport:
+    """Where a rack is, and how much it holds."""
+
     position: tuple[float, float] | None
     units: float
     station: str | None
@@ -95,6 +101,8 @@ class RackReport:
 
 @dataclass(slots=True)
 class BasketReport:
+    """A typical order's stations, and its share of the demand."""
+
     share: float
     stations: list[str]
 
@@ -131,6 +139,8 @@ class Forecast:
 
 @dataclass(slots=True)
 class OrderReport:
+    """An order's state and forecasts in one zone."""
+
     order: str
     status: Literal["open", "completed", "cancelled", "expired"]
     created: Instant
@@ -177,6 +187,8 @@ class Backlog:
 
 @dataclass(slots=True)
 class ZoneReport:
+    """All that the twin says of a zone."""
+
     kind: str
     discipline: str | None
     last_event: Instant | None
@@ -213,6 +225,8 @@ class ZoneReport:
 
 @dataclass(slots=True)
 class EventCounts:
+    """What became of the events that were received."""
+
     applied: int = 0
     duplicate: int = 0
     rejected: int = 0
@@ -220,6 +234,8 @@ class EventCounts:
 
 @dataclass(slots=True)
 class SiteReport:
+    """All that the twin says of a site."""
+
     site: str
     events: EventCounts
     zones: dict[str, ZoneReport]

@@ -8,6 +8,8 @@ Method = Literal["exact", "approximation", "simulation"]
 
 @dataclass(slots=True)
 class StationSteadyState:
+    """One station's long-run means."""
+
     wait_seconds: float | None = None
     queue_length: float | None = None
     utilization: float | None = None
@@ -20,6 +22,8 @@ class StationSteadyState:
 
 @dataclass(slots=True)
 class FlowQuantile:
+    """A quantile of the flow time, between its bounds."""
+
     lower_seconds: float
     seconds: float
     upper_seconds: float

@@ -17,6 +17,8 @@ _BUSY_SECONDS = 1.0
 
 
 class Commit(NamedTuple):
+    """The events that one transaction stored, by zone."""
+
     stored: dict[str, Stored]
     received: float
     """The wall clock's time, as the journal has it."""
@@ -29,6 +31,8 @@ class Commit(NamedTuple):
 
 
 class Applier:
+    """A bounded queue of commits, and the thread's loop that applies them."""
+
     def __init__(
         self,
         flows: dict[str, RunningFlow],

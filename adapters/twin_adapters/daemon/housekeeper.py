@@ -40,6 +40,8 @@ class _Cadence:
 
 
 class Housekeeper:
+    """The daemon's periodic chores: saving the session, recording estimates, and pruning."""
+
     def __init__(
         self,
         writer: Writer,

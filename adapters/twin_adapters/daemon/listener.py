@@ -16,6 +16,8 @@ _BACKLOG = 512
 
 @dataclass(frozen=True, slots=True, repr=False)
 class Listener:
+    """The bound HTTP socket, and who may use it."""
+
     socket: socket.socket
     token: str | None
     loopback_only: bool

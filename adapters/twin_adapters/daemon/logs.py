@@ -14,12 +14,16 @@ _FLOOD_SECONDS, _LINES_PER_FLOOD = 60.0, 5
 
 
 class _Text(logging.Formatter):
+    """Log lines for people."""
+
     def format(self, record: logging.LogRecord) -> str:
         line = f"{format_instant(round(record.created, 3))} {record.levelname:<7} {printable(record.getMessage())}"
         return f"{line}\n{self.formatException(record.exc_info)}" if record.exc_info else line
 
 
 class _Json(logging.Formatter):
+    """Log lines as JSON objects."""
+
     def format(self, record: logging.LogRecord) -> str:
         entry = {
             "time": format_instant(round(record.created, 3)),
@@ -34,6 +38,8 @@ class _Json(logging.Formatter):
 
 @dataclass(slots=True)
 class _Flood:
+    """How often one message has come lately."""
+
     began: float
     count: int = 0
     last_message: str = ""

@@ -12,6 +12,8 @@ from twin_adapters.sql.retention import Retention
 
 @dataclass(frozen=True, slots=True)
 class Options:
+    """What a daemon was started with."""
+
     site: Site
     zones: tuple[str, ...]
     """Those that this daemon runs, in the site file's order."""

@@ -24,6 +24,8 @@ from twin_adapters.vda5050.fleet import SUBJECTS, FleetReader
 
 @dataclass(slots=True)
 class _Route:
+    """A topic filter, and how its messages are read."""
+
     levels: list[str]
     native: bool
     zone: str | None

@@ -22,6 +22,8 @@ _AT_WORK_SECONDS = 900.0
 
 @dataclass(slots=True)
 class _Visit:
+    """A robot's stay at a station."""
+
     start: float
     picks: int = 0
 

@@ -28,6 +28,8 @@ AnyClient = TypeVar("AnyClient", bound=Client)
 
 
 class MqttVersion(StrEnum):
+    """The protocol versions that the twin speaks."""
+
     V5 = "5"
     V311 = "3.1.1"
 

@@ -14,6 +14,8 @@ from twin.schema.steady_state import StationSteadyState
 
 
 class _Station(NamedTuple):
+    """A station's labels and figures."""
+
     labels: str
     report: StationReport
     steady: StationSteadyState

@@ -26,6 +26,8 @@ _ENTRIES_PER_STEP = 1_000
 
 
 class Intake:
+    """Reads recorded files into a spool, and gives their distinct events."""
+
     def __init__(self, site: Site, files: list[TextFile], options: ReadOptions, database: sqlite3.Connection) -> None:
         self.skipped = Skipped()
         self._recording = Recording(site, files, options)

@@ -11,6 +11,8 @@ _PARTICULARS = re.compile(r"\(got .*|;.*|'[^']*'|\"[^\"]*\"|\d[\w:.,+-]*")
 
 @dataclass(slots=True)
 class _Cause:
+    """The lines that were skipped for one reason."""
+
     first: str
     count: int = 0
 

@@ -35,6 +35,8 @@ class Placed(NamedTuple):
 
 
 class Spooled(NamedTuple):
+    """An event in the spool, with its place in its file."""
+
     file: int
     line: int
     text: str
@@ -54,6 +56,8 @@ def scratch_database() -> Iterator[sqlite3.Connection]:
 
 
 class Spool:
+    """A recording's events on disk, so that sorting them takes little memory."""
+
     def __init__(self, database: sqlite3.Connection) -> None:
         self.offered = self.kept = 0
         self._database = database

@@ -48,6 +48,8 @@ class Tally:
 
 @dataclass(slots=True)
 class Batch:
+    """What one commit stores."""
+
     received_ms: int
     accepted: list[Accepted] = field(default_factory=list)
     retained: set[int] = field(default_factory=set)

@@ -14,6 +14,8 @@ _AT_WORK = ("AUTOMATIC", "SEMIAUTOMATIC")
 
 
 class _Part(BaseModel):
+    """A part of a message, whose unknown fields are ignored."""
+
     model_config = ConfigDict(
         alias_generator=to_camel, populate_by_name=True, coerce_numbers_to_str=True, str_max_length=1_000
     )
@@ -27,17 +29,23 @@ class _Part(BaseModel):
 
 
 class Parameter(_Part):
+    """A parameter of an action."""
+
     key: str
     value: Any = None
 
 
 class Action(_Part):
+    """Something that a vehicle is to do at a node."""
+
     action_id: str
     action_type: str
     action_parameters: tuple[Parameter, ...] = ()
 
 
 class Node(_Part):
+    """A point on a vehicle's route."""
+
     node_id: str
     sequence_id: int
     released: bool = True
@@ -45,6 +53,8 @@ class Node(_Part):
 
 
 class OrderMessage(_Part):
+    """The route and actions that a vehicle is given."""
+
     timestamp: Instant
     order_id: str = Field(min_length=1)
     order_update_id: int = 0
@@ -52,6 +62,8 @@ class OrderMessage(_Part):
 
 
 class ActionState(_Part):
+    """How far an action has come."""
+
     action_id: str
     action_type: str = ""
     action_status: str
@@ -62,16 +74,22 @@ class ActionState(_Part):
 
 
 class Safety(_Part):
+    """A vehicle's safety state."""
+
     emergency_stop: str = Field("NONE", validation_alias=AliasChoices("eStop", "activeEmergencyStop"))
 
 
 class Fault(_Part):
+    """An error that a vehicle reports."""
+
     error_type: str = ""
     error_level: str = ""
     error_references: Any = ()
 
 
 class StateMessage(_Part):
+    """A vehicle's report of where it is and what it does."""
+
     timestamp: Instant
     header_id: int = 0
     order_id: str = ""
@@ -114,6 +132,8 @@ class StateMessage(_Part):
 
 
 class ConnectionMessage(_Part):
+    """A vehicle's coming online or going offline."""
+
     timestamp: Instant
     header_id: int = 0
     connection_state: str = Field(pattern="^(ONLINE|OFFLINE|HIBERNATING|CONNECTION_?BROKEN)$")

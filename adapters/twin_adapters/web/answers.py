@@ -20,6 +20,8 @@ class Problem:
 
 
 class RefusalError(HTTPException):
+    """A request that is refused, with its status and cause."""
+
     def __init__(self, status: int, detail: str, field: str | None = None, headers: dict[str, str] | None = None):
         super().__init__(status, detail, headers)
         self.field = field

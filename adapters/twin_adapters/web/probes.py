@@ -11,6 +11,8 @@ from twin_adapters.web.api import Reads
 
 @dataclass
 class Liveness:
+    """The answer of the liveness probe."""
+
     alive: bool
 
 

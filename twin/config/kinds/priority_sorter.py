@@ -9,6 +9,8 @@ from twin.config.zone import ZoneConfig
 
 
 class PrioritySorterConfig(ZoneConfig):
+    """A sorter that empties a priority station after every ordinary one."""
+
     kind: Literal["priority-sorter"] = "priority-sorter"
     priority_station: Label
     switch_time: StationTimes | None = None
