@@ -141,8 +141,8 @@ class ReadModel(Protocol):
     def flow_snapshots(self) -> "list[FlowSnapshot]":
         """The flows that have an outlook, as they are now."""
 
-    def journey(self, order: str) -> JourneyReport | None:
-        """If several flows know the name, the newest."""
+    def journey(self, order: str, flow: str | None = None) -> JourneyReport | None:
+        """If several flows know the name and none is asked for, the newest."""
 
     def waits(self, zone: str) -> dict[str, WaitHistogram]: ...
 

@@ -14,6 +14,7 @@ _NONE_IS_GOOD: Steps = [(None, "green"), (1, "red")]
 _ONE_IS_GOOD: Steps = [(None, "red"), (1, "green")]
 _LOAD: Steps = [(None, "green"), (0.9, "orange"), (1, "red")]
 _COVERAGE: Steps = [(None, "red"), (0.6, "orange"), (0.7, "green")]
+_ON_TIME: Steps = [(None, "red"), (0.5, "orange"), (0.9, "green")]
 
 _SITE = 'site="$site"'
 _ZONES = f'{_SITE}, zone=~"$zone"'
@@ -57,7 +58,22 @@ def site() -> Json:
     queues = f"sum by (zone) ({_each('queue_length', _ZONES, 'zone, station')})"
     done = f"3600 * {_rate('completed_orders_total', _ZONES)}"
     decisions = {"{{kind}}": _in_range("decisions_total", _ZONES, "kind")}
+    chance = {"{{flow}}": _each("on_time_probability_ratio", _SITE, "flow")}
+    late = {
+        f"{label} {{{{flow}}}}": _each("late_orders_forecast", f'{_SITE}, quantile="{quantile}"', "flow")
+        for label, quantile in (("median", "0.5"), ("p90", "0.9"))
+    }
+    # A flow is named after its last zone, whose event time stands in for the wall clock.
+    now = f'label_replace({_each("last_event_timestamp_seconds", _SITE)}, "flow", "$1", "zone", "(.*)")'
+    left = {"{{flow}}": f"{_each('next_cutoff_timestamp_seconds', _SITE, 'flow')} - on (flow) {now}"}
+    missing = f"clamp_min({_each('servers_needed', _ZONES)} - {_each('servers', _ZONES)}, 0)"
     rows = [
+        [
+            bars("Next cut-off: none late", "The share of 8 to 64 simulated runs.", "percentunit", chance, _ON_TIME),
+            bars("Time to the next cut-off", "From the flow's last event.", "s", left),
+            graph("Late orders at the next cut-off", "Those still to come included.", "short", late),
+            zones("People missing", "Needed in this hour, beyond those at work.", "short", missing),
+        ],
         [
             stat("Overloaded zones", "Zones whose backlog grows without end.", "short", overloaded, _NONE_IS_GOOD),
             total("Orders at risk", "Open orders that may miss their due time.", "orders_at_risk"),
@@ -97,7 +113,11 @@ def zone() -> Json:
         "now": f"sum({_each('queue_length', _ZONE, 'station')})",
         "predicted in {{minutes}} min": _each("predicted_queue_length", _ZONE, "minutes"),
     }
-    errors = {"twin": now("forecast_error_seconds"), "mean of the last orders": now("forecast_baseline_error_seconds")}
+    errors = {
+        "twin": now("forecast_error_seconds"),
+        "mean of the last orders": now("forecast_baseline_error_seconds"),
+        "twin's pinball loss": now("forecast_pinball_loss_seconds"),
+    }
     queues = {"{{station}}": _each("queue_length", _ZONE, "station")}
     decisions = {"{{kind}}": _in_range("decisions_total", _ZONE, "kind")}
     coverage = now("forecast_coverage_ratio")

@@ -93,7 +93,7 @@ items:
       template:
         metadata:
           labels: *stations
-          annotations: { twin/zones: "packing,goods-to-person,racks" }
+          annotations: { twin/zones: "aisles,boxing,dock,packing,goods-to-person,racks" }
         spec: *pod
 
   - apiVersion: v1

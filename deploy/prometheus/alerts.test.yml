@@ -4,6 +4,24 @@ rule_files: [alerts.yml]
 evaluation_interval: 1m
 
 tests:
+  - name: A cut-off's odds dip once, then stay low until people are moved
+    interval: 1m
+    input_series:
+      - series: 'twin_on_time_probability_ratio{job="twin", instance="a", site="dc1", flow="dock"}'
+        values: 1 0.4 0.6 0.1x5 0.95x5
+      - series: 'twin_on_time_probability_ratio{job="twin", instance="a", site="dc1", flow="close"}'
+        values: 0.6x14
+    alert_rule_test:
+      - { alertname: TwinCutoffAtRisk, eval_time: 5m, exp_alerts: [] }
+      - alertname: TwinCutoffAtRisk
+        eval_time: 7m
+        exp_alerts:
+          - exp_labels: { site: dc1, flow: dock, severity: critical, team: floor }
+            exp_annotations:
+              summary: "The next cut-off of dc1/dock will probably have late orders"
+              action: The live page names the bottleneck and what to do. If nothing helps, tell shipping.
+      - { alertname: TwinCutoffAtRisk, eval_time: 10m, exp_alerts: [] }
+
   - name: An overload stays one alert when a standby takes over
     interval: 1m
     input_series:

@@ -3,6 +3,15 @@
 groups:
   - name: twin-floor
     rules:
+      # The odds come from a few dozen runs and flicker, hence the wait.
+      - alert: TwinCutoffAtRisk
+        expr: min by (site, flow) (twin_on_time_probability_ratio) < 0.5
+        for: 3m
+        labels: { severity: critical, team: floor }
+        annotations:
+          summary: "The next cut-off of {{ $labels.site }}/{{ $labels.flow }} will probably have late orders"
+          action: The live page names the bottleneck and what to do. If nothing helps, tell shipping.
+
       - alert: TwinZoneOverloaded
         expr: min by (site, zone) (twin_stable) == 0
         for: 5m

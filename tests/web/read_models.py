@@ -1,8 +1,10 @@
-"""A reads whose contents a test sets, for states that a real daemon cannot be put in at will."""
+"""A read model whose contents a test sets, for states that a real daemon cannot be put in at will."""
 
 from dataclasses import dataclass, field
 
 from twin.config.site import Site
+from twin.engine.flow import journey_of_stays
+from twin.schema.outlook import CountRange, CutoffOutlook, FlowOutlook, HourOutlook, InstantRange, Outlook, ZoneHour
 from twin.schema.reports import (
     Accuracy,
     Estimate,
@@ -57,11 +59,25 @@ def zone_report(stations, figure):
     )
 
 
+def cutoff_outlook(due, chance, late=(1, 4, 9)):
+    return CutoffOutlook(due, 20, 5.5, CountRange(*late), chance, InstantRange(due - 60, due, due + 60), "line")
+
+
+def hour_outlook(start, **needed):
+    return HourOutlook(start, {zone: ZoneHour(*[CountRange(1, 2, 3)] * 2, 2, it) for zone, it in needed.items()})
+
+
+def outlook_of(zone):
+    cutoffs = [cutoff_outlook(NOW + 600, 0.25)]
+    return Outlook(NOW, cutoffs, [hour_outlook(NOW, **{zone: 3})], {zone: FlowOutlook({zone: []}, cutoffs)})
+
+
 @dataclass
 class SetBoard:
     site: Site
     zones: dict
     status: Health
+    ahead: Outlook | None = None
     orders: dict = field(default_factory=dict)
     histograms: dict = field(default_factory=dict)
     made: list = field(default_factory=list)
@@ -71,7 +87,16 @@ class SetBoard:
         return self.status
 
     def state(self):
-        return SiteReport(self.site.name, EventCounts(7, 2, 4), self.zones)
+        return SiteReport(self.site.name, EventCounts(7, 2, 4), self.zones, self.ahead)
+
+    def outlook(self):
+        return self.ahead
+
+    def flow_snapshots(self):
+        return []
+
+    def journey(self, order, flow=None):
+        return journey_of_stays("line", {"line": self.orders[order]}) if order in self.orders else None
 
     def waits(self, zone):
         return {station: self.histograms.get(station, WaitHistogram()) for station in self.zones[zone].stations}
@@ -106,4 +131,4 @@ def set_read_model(stations=("a1", "a2"), figure=0.5, zone="line"):
     site = Site(name="dc1", zones={zone: config, "elsewhere": config})
     health = Health(ready=True, broker_connected=True, database_up=True, unzoned_rejects=3)
     health.zones[zone] = ZoneHealth(EventCounts(7, 2, 1), {"move-skus": 2})
-    return SetBoard(site, {zone: zone_report(stations, figure)}, health)
+    return SetBoard(site, {zone: zone_report(stations, figure)}, health, outlook_of(zone))

@@ -22,7 +22,8 @@ def test_every_route_with_data_needs_the_token(client):
     paths = client.get("/openapi.json", headers=BEARER).json()["paths"] | {"/": ["get"], "/openapi.json": ["get"]}
     for template, [method] in paths.items():
         path = template.format(zone="line", order="o1")
-        assert client.request(method, path, headers=BEARER, json={"discipline": "gated"}).status_code == 200
+        allowed = client.request(method, path, headers=BEARER, json={"discipline": "gated"})
+        assert allowed.status_code == (422 if path == "/api/v1/what-if" else 200), path
         response = client.request(method, path)
         assert response.status_code == (200 if path in ("/healthz", "/readyz") else 401), path
         assert "dc1" not in response.text

@@ -7,7 +7,8 @@ from hypothesis import strategies as st
 from prometheus_client.parser import text_string_to_metric_families
 
 from tests.support.servers import program
-from tests.web.read_models import set_read_model
+from tests.web.read_models import NOW, cutoff_outlook, hour_outlook, set_read_model
+from twin.schema.outlook import FlowOutlook
 from twin.schema.reports import RobotReport, WaitHistogram
 from twin_adapters.prometheus.scrape import scrape
 
@@ -51,6 +52,21 @@ def test_an_unknown_figure_has_no_series(figure):
     assert values(reads, "twin_queue_length") == [3, 3]
 
 
+def test_each_flow_gives_its_own_next_cutoff_and_each_zone_its_own_present_hour():
+    reads = set_read_model()
+    reads.ahead.flows = {
+        "line": FlowOutlook({}, [cutoff_outlook(NOW + 600, 0.25), cutoff_outlook(NOW + 900, 1, (0, 0, 0))]),
+        "later": FlowOutlook({}, [cutoff_outlook(NOW + 900, 0.75)]),
+        "no dues": FlowOutlook({}, []),
+    }
+    reads.ahead.hours = [hour_outlook(NOW, line=3), hour_outlook(NOW + 3600, line=7, later=5)]
+    assert values(reads, "twin_next_cutoff_timestamp_seconds") == [NOW + 600, NOW + 900]
+    assert values(reads, "twin_on_time_probability_ratio") == [0.25, 0.75]
+    late = [values(reads, "twin_late_orders_forecast", flow="line", quantile=it) for it in ("0.1", "0.5", "0.9")]
+    assert late == [[1], [4], [9]]
+    assert [values(reads, "twin_servers_needed", zone=zone) for zone in ("line", "later")] == [[3], [5]]
+
+
 def test_robots_are_counted_and_never_labelled():
     reads = set_read_model()
     series = len(samples(reads))
@@ -68,7 +84,7 @@ def test_a_zone_falls_silent_after_the_sites_setting():
 
 def test_a_standby_exports_no_zone():
     reads = set_read_model()
-    reads.zones, reads.status.zones, reads.status.standby = {}, {}, True
+    reads.zones, reads.ahead, reads.status.zones, reads.status.standby = {}, None, {}, True
     assert values(reads, "twin_standby") == [1]
     assert not any("zone" in sample.labels for sample in samples(reads))
 

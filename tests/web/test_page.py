@@ -7,26 +7,16 @@ from itertools import islice
 import pytest
 
 from tests.daemon.test_decisions import LOPSIDED
-from tests.support.servers import Daemon, Mosquitto, program
+from tests.support.servers import Daemon, Mosquitto
 from tests.support.shared import ROOT
 from tests.support.streams import emulated, messages, write_site
+from tests.web.pages import MARKUP, PHONE, UNFORMATTED, WALL, clipped, search
 from twin_adapters.emulator.demo import demo_site
 from twin_adapters.emulator.emulation import Emulation
 
-playwright = pytest.importorskip("playwright.sync_api")
-expect = playwright.expect
+expect = pytest.importorskip("playwright.sync_api").expect
 
 SITE = ROOT / "adapters/twin_adapters/emulator/demo.toml"
-MARKUP = "<img src=x onerror=\"document.title='run'\">&amp;/#?%"
-WALL, PHONE = {"width": 1920, "height": 1080}, {"width": 390, "height": 844}
-PATIENCE_MS = 120_000
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with playwright.sync_playwright() as driver:
-        expect.set_options(timeout=PATIENCE_MS)
-        yield driver.chromium.launch(executable_path=program("chromium"), args=["--no-proxy-server"])
 
 
 @pytest.fixture(scope="module")
@@ -42,37 +32,16 @@ def twin():
         yield daemon
 
 
-@pytest.fixture
-def page(browser):
-    page, faults = browser.new_page(viewport=WALL), []
-    page.on("pageerror", lambda error: faults.append(error))
-    page.on("request", lambda request: request.url.startswith("http://127.0.0.1:") or faults.append(request.url))
-    yield page
-    page.close()
-    assert faults == []
-
-
-def search(page, order):
-    page.get_by_label("Order id").fill(order)
-    page.get_by_role("button", name="Find").click()
-    return page.locator("#order")
-
-
-def clipped(page, selector):
-    script = "all => all.filter(it => it.scrollWidth > it.clientWidth).map(it => it.innerText)"
-    return page.locator(selector).evaluate_all(script)
-
-
 def test_the_overview_names_the_zone_in_trouble_and_what_to_do(page, twin):
     page.goto(twin.url)
-    expect(page.locator("h1")).to_contain_text(re.compile("packing.* needs? attention"))
-    expect(page.locator(".card")).to_have_count(len(demo_site().zones))
+    expect(page.get_by_role("heading", name=re.compile("packing.* needs? attention"))).to_be_visible()
+    expect(page.locator(".cards .card")).to_have_count(len(demo_site().zones))
     card = page.locator(".card[data-key=packing]")
     expect(card).to_contain_text("Overloaded")
     expect(card.locator(".step.now")).to_contain_text("bench-a")
     card.click()
     expect(page.get_by_label("Verdict")).to_contain_text("the backlog grows by")
-    expect(page.get_by_label("Orders at risk").get_by_role("row").nth(1)).to_contain_text("100%")
+    expect(page.get_by_label("Orders at risk").get_by_role("row").nth(1)).to_contain_text(re.compile(r"over\s90%"))
 
 
 @pytest.mark.parametrize("size", [WALL, PHONE], ids=["wall", "phone"])
@@ -80,10 +49,10 @@ def test_every_zone_is_drawn_whole_at_both_sizes(page, twin, size):
     page.set_viewport_size(size)
     for name, zone in [("", {"stations": ()}), *twin.state()["zones"].items()]:
         page.goto(f"{twin.url}/#zone={name}")
-        expect(page.locator("h1")).to_contain_text(name or "attention")
+        expect(page.locator("h1")).to_contain_text(name or "cut-off")
         for station in zone["stations"]:
             expect(page.locator(".area-floor")).to_contain_text(station)
-        assert not re.search(r"undefined|NaN|null|\[object", page.locator("#view").inner_text()), name
+        assert not re.search(UNFORMATTED, page.locator("#view").inner_text()), name
         assert page.evaluate("document.documentElement.scrollWidth") <= size["width"], name
         assert clipped(page, "#trail > *") == [], name
 

@@ -55,7 +55,7 @@ def floor_what_if(snapshots: Sequence[FlowSnapshot], question: FloorWhatIf) -> O
     changed = {snapshot.name: snapshot for snapshot in snapshots}
     flow_of = {zone: snapshot.name for snapshot in snapshots for zone in snapshot.zones}
     for number, change in enumerate(question.changes):
-        place = f"changes[{number}]"
+        place = f"changes.{number}"
         if change.zone not in flow_of:
             raise WhatIfError(f"{place}.zone", f"no zone {shown(change.zone)}; {suggestion(change.zone, flow_of)}")
         flow = changed[flow_of[change.zone]]

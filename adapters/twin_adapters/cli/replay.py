@@ -77,7 +77,7 @@ def replay(
     else:
         from twin_adapters.replay.display import show
 
-        show(result.report)
+        show(result.report, site.timezone)
     sys.stdout.flush()
     for note in result.notes:
         print(note, file=sys.stderr)

@@ -16,8 +16,8 @@ from twin_adapters.sql.checkpoints import Checkpoint
 
 _EVENTS_PER_TURN = 200
 _TURNS_PER_SAMPLE = 64
-_WORK_PER_OUTLOOK = 10.0
-"""The outlook takes no more than one part in so many of the time."""
+_REST_PER_OUTLOOK = 10.0
+"""Times its cost. Flows without shared cut-offs share one such budget, so that they do not hold up those with."""
 _LONGEST_REST = 30.0
 
 
@@ -31,7 +31,6 @@ class RunningFlow:
         self.zones = {zone: RunningZone(site, zone, positions[zone], self.lock) for zone in self.twin.zones}
         self.work_seconds = 0.0
         """CPU time spent on events so far, which is about what replaying them would take."""
-        self.snapshot: FlowSnapshot | None = None
         self.analysis: FlowAnalysis | None = None
         self._site = site
         self._turns = 0
@@ -42,6 +41,11 @@ class RunningFlow:
     def position(self) -> int:
         """It grows with every event of any of its zones."""
         return sum(zone.position for zone in self.zones.values())
+
+    @property
+    def now(self) -> float:
+        """Its event time, which goes on through a silence."""
+        return max(self.twin.time_for(self.name, self.twin.silence(time.time())), self.twin.last_event)
 
     def tick(self, now: float, is_warm: Callable[[str], bool]) -> None:
         for name, zone in self.zones.items():
@@ -68,27 +72,28 @@ class RunningFlow:
 
     def take_snapshot(self) -> FlowSnapshot:
         with self.lock:
-            snapshot = self.twin.snapshot(self.twin.time_for(self.name, self.twin.silence(time.time())))
+            snapshot = self.twin.snapshot(self.now)
         return self._site.flow_decider.expected(snapshot)
 
     def analyse(self) -> None:
         """Brings the outlook up to date. It holds the lock only to take a copy, and to keep what was said."""
-        now = self.twin.time_for(self.name, self.twin.silence(time.time()))
-        state = sum(zone.twin.applied for zone in self.zones.values()), now
+        state = sum(zone.twin.applied for zone in self.zones.values()), self.now
         if state == self._analysed or time.monotonic() < self._rests_until:
             return
         self._analysed = state
         began = time.thread_time()
         with self.zones[self.name].guard("work out its outlook"):
             try:
-                self.snapshot = self.take_snapshot()
-                self.analysis = analyse_flow(self.snapshot)
+                self.analysis = analyse_flow(self.take_snapshot())
             except Exception:
-                self.snapshot = self.analysis = None  # No figure is better than an old one that looks live.
+                self.analysis = None  # No figure is better than an old one that looks live.
                 raise
             with self.lock:
                 self.twin.keep_outlook(self.analysis)
-        self._rests_until = time.monotonic() + min(_WORK_PER_OUTLOOK * (time.thread_time() - began), _LONGEST_REST)
+        rest = _REST_PER_OUTLOOK * (time.thread_time() - began)
+        if not (self.analysis and any(cutoff.is_shared for cutoff in self.analysis.cutoffs)):
+            rest *= len(self._site.flows)
+        self._rests_until = time.monotonic() + min(rest, _LONGEST_REST)
 
     def journey(self, order: str, stays: Mapping[str, OrderReport]) -> JourneyReport | None:
         with self.lock:

@@ -66,11 +66,12 @@ class DaemonReadModel:
     def flow_snapshots(self) -> list[FlowSnapshot]:
         return [flow.take_snapshot() for flow in self._flows() if flow.analysis]
 
-    def journey(self, order: str) -> JourneyReport | None:
+    def journey(self, order: str, flow: str | None = None) -> JourneyReport | None:
         journeys = []
-        for flow in self._flows():
-            stays = {zone: report for zone in flow.zones if (report := self.order(zone, order))}
-            journeys.append(flow.journey(order, stays))
+        for running in self._flows():
+            if flow in (None, running.name):
+                stays = {zone: report for zone in running.zones if (report := self.order(zone, order))}
+                journeys.append(running.journey(order, stays))
         return max(filter(None, journeys), key=lambda journey: journey.created, default=None)
 
     def waits(self, zone: str) -> dict[str, WaitHistogram]:

@@ -139,19 +139,22 @@ class Adviser:
 
 
 class FlowAdviser:
-    """Reviews the decisions on late orders against all flows' latest snapshots."""
+    """Reviews the decisions on late orders. It takes its own snapshots, since an outlook may be half a minute old."""
 
     def __init__(self, flows: Mapping[str, RunningFlow], advisers: Mapping[str, Adviser]) -> None:
         self._flows = flows
         self._advisers = advisers
 
     def review(self) -> None:
-        snapshots = [snapshot for flow in self._flows.values() if (snapshot := flow.snapshot)]
-        if not snapshots:
+        flows = [flow for flow in self._flows.values() if flow.analysis]
+        if not flows:
             return
-        zone = self._flows[snapshots[0].name].zones[snapshots[0].name]
+        zone = flows[0].zones[flows[0].name]
+        decider = zone.site.flow_decider
+        if not zone.site.has_dues or not (decider.has_open or any(decider.is_due(it.name, it.now) for it in flows)):
+            return
         changed: list[Decision] = []
         with zone.guard("advise on late orders"):
-            changed = zone.site.flow_decider.review(snapshots) if zone.site.has_dues else []
+            changed = decider.review([flow.take_snapshot() for flow in flows])
         for decision in changed:
             self._advisers[decision.zone].store([decision])

@@ -9,6 +9,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.registry import Collector
 
 from twin.schema.decisions import KINDS
+from twin.schema.outlook import CutoffOutlook, ZoneHour
 from twin.schema.reports import Repair, SiteReport, ZoneReport
 from twin_adapters.mqtt.publishing import PublishCause
 from twin_adapters.read_model import Health, WebhookHealth, ZoneHealth
@@ -91,6 +92,10 @@ _ZONE: dict[str, tuple[str, Callable[[ZoneReport], Value]]] = {
         "The same error for a forecast that is the mean of the last orders.",
         lambda zone: zone.accuracy.recent_baseline_mae_seconds,
     ),
+    "twin_forecast_pinball_loss_seconds": (
+        "Mean pinball loss of recent forecasts' p10, p50 and p90.",
+        lambda zone: zone.accuracy.recent_pinball_seconds,
+    ),
     "twin_forecast_coverage_ratio": (
         "Share of recent orders that finished between p10 and p90.",
         lambda zone: zone.accuracy.recent_coverage,
@@ -107,6 +112,23 @@ _ZONE: dict[str, tuple[str, Callable[[ZoneReport], Value]]] = {
     "twin_last_change_timestamp_seconds": (
         "Event time at which a figure was last seen to have changed.",
         lambda zone: max((change.detected for change in zone.changes), default=None),
+    ),
+}
+
+_NEXT_CUTOFF: dict[str, tuple[str, Callable[[CutoffOutlook], Value]]] = {
+    "twin_on_time_probability_ratio": (
+        "Share of simulated runs in which no order is late at the next cut-off.",
+        lambda cutoff: cutoff.on_time_probability,
+    ),
+    "twin_next_cutoff_timestamp_seconds": ("Event time of the next cut-off.", lambda cutoff: cutoff.due),
+}
+_QUANTILES = {"0.1": "p10", "0.5": "p50", "0.9": "p90"}
+
+_THIS_HOUR: dict[str, tuple[str, Callable[[ZoneHour], Value]]] = {
+    "twin_servers": ("People or robots at work in this hour.", lambda hour: hour.servers),
+    "twin_servers_needed": (
+        "The fewest in this hour that make every cut-off nine times in ten.",
+        lambda hour: hour.servers_needed,
     ),
 }
 
@@ -139,6 +161,27 @@ class SiteCollector(Collector):
             "twin_repairs_total", "What the mirror mended or dropped.", ("zone", "cause"), self._repairs()
         )
         yield self._family("twin_predicted_queue_length", "Median forecast.", ("zone", "minutes"), self._backlogs())
+        yield from self._outlook()
+
+    def _outlook(self) -> Iterator[Metric]:
+        flows = self.state.outlook.flows if self.state.outlook else {}
+        cutoffs = {name: flow.cutoffs[0] for name, flow in flows.items() if flow.cutoffs}
+        for name, (meaning, read) in _NEXT_CUTOFF.items():
+            yield self._family(name, meaning, ("flow",), [((flow,), read(it)) for flow, it in cutoffs.items()])
+        late = [
+            ((flow, quantile), getattr(cutoff.late_orders, key))
+            for flow, cutoff in cutoffs.items()
+            for quantile, key in _QUANTILES.items()
+        ]
+        quantiles = self._family(
+            "twin_late_orders_forecast", "Late orders at the next cut-off.", ("flow", "quantile"), late
+        )
+        quantiles.type = "summary"  # Prometheus reserves the label for these.
+        yield quantiles
+        # Flows' clocks may stand in different hours, so each zone's own first hour counts.
+        hours = reversed(self.state.outlook.hours if self.state.outlook else [])
+        present = {name: zone for hour in hours for name, zone in hour.zones.items()}
+        yield from self._per_zone(_THIS_HOUR, present)
 
     def _per_zone(
         self, table: dict[str, tuple[str, Callable[[Zone], Value]]], zones: dict[str, Zone]

@@ -1,24 +1,30 @@
 """A replay's result, for a person."""
 
 from collections.abc import Iterable
+from datetime import tzinfo
 
 from rich import box
 from rich.console import Console
 from rich.table import Column, Table
 
 from twin.forecasting.accuracy import UNSCORED_ORDERS
+from twin.schema.outlook import Outlook
 from twin.schema.reports import SiteReport, ZoneReport
 from twin.util.instants import format_instant
+from twin.util.local_time import SiteClock
 from twin.util.wording import counted
+from twin_adapters.replay.outlook_display import CUTOFF_TITLES, cutoff_rows, flow_remarks, learned_lines
 
 _STATIONS_SHOWN = 40
 _UNKNOWN = "–"
 
 
-def show(report: SiteReport) -> None:
+def show(report: SiteReport, timezone: tzinfo | None = None) -> None:
     console = Console(markup=False, emoji=False, highlight=False)
     for name, zone in report.zones.items():
         _show_zone(console, name, zone)
+    if report.outlook:
+        _show_outlook(console, report.outlook, timezone)
     _show_backtest(console, report.zones)
     events = report.events
     console.print(f"Events: {events.applied:,} applied, {events.duplicate:,} duplicate, {events.rejected:,} rejected")
@@ -32,7 +38,7 @@ def _show_zone(console: Console, name: str, zone: ZoneReport) -> None:
     console.print(f"{title} at {format_instant(zone.last_event)}", style="bold", soft_wrap=True)
     orders = f"{zone.completed_orders:,} completed, {zone.cancelled_orders:,} cancelled, {zone.open_orders:,} open"
     console.print(f"Orders: {orders}" + f", {zone.orders_at_risk:,} of them at risk" * bool(zone.orders_at_risk))
-    console.print(f"Steady state: {_outlook(zone)}", soft_wrap=True)
+    console.print(f"Steady state: {_steady_state(zone)}", soft_wrap=True)
     busiest = sorted(
         zone.stations, key=lambda it: (-zone.stations[it].queue_length, -(zone.stations[it].arrival_rate or 0))
     )
@@ -42,13 +48,33 @@ def _show_zone(console: Console, name: str, zone: ZoneReport) -> None:
     console.print(_table(titles, rows))
     for remark in _remarks(zone):
         console.print(remark, soft_wrap=True)
+    if zone.learned:
+        console.print("Learned from the events, in the site file's keys:")
+        for line in learned_lines(zone.learned):
+            console.print(f"  {line}", soft_wrap=True)
     console.print()
 
 
-def _outlook(zone: ZoneReport) -> str:
+def _show_outlook(console: Console, outlook: Outlook, timezone: tzinfo | None) -> None:
+    """A flow whose orders have no due is left out."""
+    for name, flow in outlook.flows.items():
+        if not (flow.cutoffs or flow.overdue_orders or flow.past):
+            continue
+        title = f"Outlook for {name}: the cut-offs of the next 24 hours ({timezone or 'UTC'})"
+        console.print(title, style="bold", soft_wrap=True)
+        if flow.cutoffs:
+            console.print(_table(CUTOFF_TITLES, cutoff_rows(flow, SiteClock(timezone))))
+        else:
+            console.print("There are none.")
+        for remark in flow_remarks(flow):
+            console.print(remark, soft_wrap=True)
+        console.print()
+
+
+def _steady_state(zone: ZoneReport) -> str:
     steady = zone.steady_state
     if steady.stable is None:
-        return "not known yet"
+        return "none" if zone.backlog and not steady.missing else "not known yet"
     parts = ["stable" if steady.stable else "overloaded"]
     if steady.utilization is not None:
         parts.append(f"{steady.utilization:.0%} busy")

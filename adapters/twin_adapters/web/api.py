@@ -73,11 +73,18 @@ def outlook(reads: Reads) -> Response:
 
 
 @router.get("/orders/{order:any_text}", response_model=JourneyReport, responses=refusals(404, 422))
-def journey(reads: Reads, order: str) -> Response:
-    """An order's way through its flow so far, and the forecast of its end. Its id may hold slashes."""
-    report = reads.journey(order)
+def journey(reads: Reads, order: str, flow: str | None = None) -> Response:
+    """An order's way through its flow so far, and the forecast of its end. Its id may hold slashes.
+
+    If several flows know the id, `flow` chooses one; without it the newest order is given.
+    """
+    flows = [it.name for it in reads.site.flows()]
+    if flow is not None and flow not in flows:
+        raise RefusalError(404, f"no flow {flow[:200]!r}; the site has {', '.join(flows)}", "flow")
+    report = reads.journey(order, flow)
     if report is None:
-        raise RefusalError(404, f"no zone has an order {order[:300]!r}", "order")
+        where = "no zone" if flow is None else f"no zone of flow {flow!r}"
+        raise RefusalError(404, f"{where} has an order {order[:300]!r}", "order")
     return answer(JourneyReport, report)
 
 

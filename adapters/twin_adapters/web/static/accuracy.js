@@ -5,10 +5,9 @@ import { count, duration, percent, plural } from "./format.js";
 
 const METHODS = { exact: "an exact formula", approximation: "an approximation", simulation: "a simulation" };
 
-export function accuracyPanel({ accuracy, steady_state: { method }, notes, repairs, sequence_gaps: gaps }) {
+export function accuracyPanel({ accuracy, steady_state: { method }, repairs, sequence_gaps: gaps }) {
   const repaired = Object.entries(repairs).map(([cause, times]) => `${cause.replaceAll("_", " ")} ${count(times)}`);
   const remarks = [
-    ...notes,
     repaired.length > 0 && `Repaired or assumed so far: ${repaired.join(", ")}.`,
     gaps > 0 && `${plural(gaps, "event")} never arrived.`,
     accuracy.thinned > 0 && `${plural(accuracy.thinned, "order")} got no forecast while the twin was catching up.`,

@@ -1,7 +1,7 @@
 // What the twin advises, why, and what it expects to gain.
 
 import { html, panel, table } from "./dom.js";
-import { amount, count, duration, hourly, listed, moment, percent, seconds, words } from "./format.js";
+import { amount, count, duration, hourly, listed, moment, people, percent, plural, seconds, words } from "./format.js";
 
 const MOST_LISTED = 4;
 const MOST_STEPS = 50;
@@ -13,13 +13,17 @@ const MEASURES = {
   order_seconds: "order time",
   remaining_seconds: "time to finish",
   backlog_growth_per_second: "backlog growth",
+  late_orders: "late orders",
   max_orders_per_second: "most orders",
 };
 
 const moves = (thing) => (action) =>
   action.moves.length > 0 && [[thing, "From", "To"], action.moves.map((move) => Object.values(move).map((name) => name ?? "–"))];
 
-/** `steps` gives the headings and rows of an action too long for its reason. A `routine` one comes all day long. */
+/**
+ * `steps` gives the headings and rows of an action too long for its reason. A `routine` one comes all day long.
+ * `says` words an action on late orders, so that its times read on the same clock as the rest of the page.
+ */
 const KINDS = {
   "move-skus": { title: "Move products", steps: moves("Product") },
   "change-discipline": { title: "Change how stations are served" },
@@ -28,6 +32,19 @@ const KINDS = {
   "tune-line": { title: "Tune the line" },
   "move-orders": { title: "Move orders", steps: moves("Order") },
   "move-servers": { title: "Move pickers" },
+  "move-staff": {
+    title: "Move people",
+    says: (move, now) => `Move ${people(move.count)} from ${move.from_zone} to ${move.to_zone} until ${moment(move.until, now, "minute")}.`,
+  },
+  "extend-shift": {
+    title: "Extend the shift",
+    says: ({ servers, zone, until }, now) => `Keep ${people(servers)} at ${zone} after their shift, until ${moment(until, now, "minute")}.`,
+  },
+  expedite: {
+    title: "Put orders first",
+    says: ({ orders }) => `Put ${plural(orders.length, "order")} first: ${listed(orders, 5)}.`,
+    steps: ({ orders }) => [["Order"], orders.map((order) => [order])],
+  },
   allocate: {
     title: "Next batches",
     routine: true,
@@ -41,6 +58,14 @@ const KINDS = {
 const kindOf = ({ kind }) => KINDS[kind] ?? { title: words(kind) };
 const notable = (decisions, status) => decisions.filter((decision) => decision.status === status && !kindOf(decision).routine);
 
+export const isOnLateOrders = (decision) => Boolean(kindOf(decision).says);
+
+export function instruction(decision, now) {
+  if (!isOnLateOrders(decision)) return decision.reason;
+  const { before, after } = decision.predicted;
+  return `${kindOf(decision).says(decision.action, now)} That cuts the late orders from about ${count(before)} to ${count(after)}.`;
+}
+
 export const openAdvice = (decisions) => notable(decisions, "open")[0];
 
 export const DECISION_MARK = { label: "Decision followed", style: "acted" };
@@ -51,9 +76,9 @@ export const decisionMarks = (decisions) =>
 export function nextStep(findings, decisions, now) {
   const step = (selector, label, ...content) => html(selector, html("b", label), html("span", content));
   const open = openAdvice(decisions);
-  if (open) return step("p.step.now", "Do now", open.reason);
+  if (open) return step("p.step.now", "Do now", instruction(open, now));
   const [done] = notable(decisions, "followed").filter(({ time }) => seconds(now) - seconds(time) < RECENT_SECONDS);
-  if (done) return step("p.step.done", `Done ${moment(done.time, now, "minute")}`, done.reason.split(/(?<=\.) /)[0]);
+  if (done) return step("p.step.done", `Done ${moment(done.time, now, "minute")}`, instruction(done, now).split(/(?<=\.) /)[0]);
   const remedy = findings.find((finding) => finding.remedy)?.remedy;
   return remedy && step("p.step", "To do", remedy);
 }
@@ -64,7 +89,7 @@ export function decisionsPanel(decisions, now) {
 }
 
 function entry(decision, now) {
-  const { id, time, status, reason, predicted, action, expires } = decision;
+  const { id, time, status, predicted, action, expires } = decision;
   const { title, steps } = kindOf(decision);
   const [headings, rows] = steps?.(action) || [];
   const label = status === "open" ? `open until ${moment(expires, now, "minute")}` : status;
@@ -72,7 +97,7 @@ function entry(decision, now) {
     "article.decision",
     { "data-key": id, class: status },
     html("h3", html("span", html("time", moment(time, now, "minute")), " ", title), html("span.pill", label)),
-    html("p", reason),
+    html("p", instruction(decision, now)),
     gain(predicted),
     rows && html("details", html("summary", `Steps (${count(rows.length)})`), table(headings, rows.slice(0, MOST_STEPS))),
   );

@@ -13,7 +13,7 @@ export const feed = {
   rejects: [],
   /** By zone: history, decisions and racks, which change slowly. */
   details: new Map(),
-  /** The order searched for, and its report in each zone that has it. */
+  /** The order searched for, its report in each zone that has it, and its journeys through several zones. */
   found: null,
   /** When the daemon last answered, and the error if it has not since. */
   heard: null,
@@ -56,13 +56,19 @@ async function fetchDetails(zone, place) {
 
 async function find({ order, zone: shown }) {
   if (!order) return;
-  const found = { order, reports: [], error: null };
+  const found = { order, reports: [], journeys: [], error: null };
   for (const zone of Object.keys(feed.state.zones).toSorted((a, b) => (b === shown) - (a === shown))) {
     try {
       found.reports.push([zone, await get(zonePath(zone, `orders/${encodeURIComponent(order)}`))]);
     } catch (error) {
       if (!(error instanceof Refusal && error.status === 404)) found.error = error.message;
     }
+  }
+  for (const [flow, { zones }] of Object.entries(feed.state.outlook?.flows ?? {})) {
+    if (Object.keys(zones).length === 1 || !found.reports.some(([zone]) => Object.hasOwn(zones, zone))) continue;
+    // Without the journey, the zones' own reports are shown.
+    const journey = await get(`orders/${encodeURIComponent(order)}?${new URLSearchParams({ flow })}`).catch(() => null);
+    if (journey) found.journeys.push({ ...journey, route: zones });
   }
   feed.found = found;
 }

@@ -3,9 +3,10 @@
 import { hasToken, keepToken } from "./api.js";
 import { show } from "./dom.js";
 import { feed, refresh } from "./feed.js";
+import { offerFloorWhatIf } from "./floor-what-if.js";
 import { useTimeZone } from "./format.js";
 import { searchPanel } from "./orders.js";
-import { overview } from "./overview.js";
+import { overview, shownFlow } from "./overview.js";
 import { here, link, takeToken } from "./place.js";
 import { rejectsPanel } from "./rejects.js";
 import { alarms, isCutOff, needsToken, pulse, trail } from "./status.js";
@@ -30,9 +31,11 @@ function draw() {
   if (!state) return;
   const zone = Object.hasOwn(state.zones, place.zone ?? "") ? state.zones[place.zone] : null;
   show(part("order"), place.order && searchPanel(place, feed.found, state));
-  show(part("view"), zone ? zoneView(place.zone, zone, feed) : overview(feed, place.zone));
+  show(part("view"), zone ? zoneView(place.zone, zone, feed) : overview(feed, place));
   show(part("rejects"), rejectsPanel(feed, zone && place.zone));
   offerWhatIf(part("what-if"), zone && place.zone, zone);
+  const flow = zone ? null : shownFlow(state.outlook, place);
+  offerFloorWhatIf(part("floor-what-if"), flow, flow && Object.keys(state.outlook.flows[flow].zones));
 }
 
 async function update() {
@@ -61,7 +64,7 @@ function adoptToken() {
   if (token !== null) keepToken(token);
 }
 
-onSubmit("search", (order) => (location.hash = link({ zone: here().zone, order })));
+onSubmit("search", (order) => (location.hash = link({ ...here(), order })));
 onSubmit("sign-in", (token) => {
   keepToken(token);
   update();

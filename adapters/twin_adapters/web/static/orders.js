@@ -1,7 +1,8 @@
-// The orders at risk, and the forecast for one order.
+// The orders at risk, and the forecast and the journey of one order.
 
 import { figure, html, panel, table } from "./dom.js";
-import { count, duration, listed, moment, percent, plural, seconds } from "./format.js";
+import { upstreamFirst } from "./flow.js";
+import { count, duration, listed, moment, odds, plural, seconds } from "./format.js";
 import { picksWaiting } from "./key-figures.js";
 import { link } from "./place.js";
 
@@ -16,7 +17,7 @@ export function riskPanel(name, zone) {
     html("a", { href: link({ zone: name, order }) }, order),
     moment(due, zone.last_event),
     moment(expected, zone.last_event),
-    html("b.tinted", { class: lateTone(forecast?.late_probability) }, percent(forecast?.late_probability)),
+    html("b.tinted", { class: lateTone(forecast?.late_probability) }, odds(forecast?.late_probability)),
   ];
   const nearest = orders.some(({ due }) => due) ? " These come closest:" : " These will take longest:";
   const safe = `None is expected to miss a due time.${orders.length ? nearest : ""}`;
@@ -36,15 +37,51 @@ function backlogFigures(zone) {
 }
 
 export function searchPanel(place, found, state) {
-  const close = html("a.close", { href: link({ zone: place.zone }) }, "Close");
+  const close = html("a.close", { href: link({ ...place, order: null }) }, "Close");
   return panel("Order", null, close, found?.order === place.order ? results(found, state) : html("p.note", "Searching…"));
 }
 
-function results({ order, reports, error }, state) {
+function results({ order, reports, journeys, error }, state) {
   if (!reports.length) {
     return html("p", error ? `The search failed: ${error}` : ["No zone has an order ", html("b.id", order), "."]);
   }
-  return reports.map(([zone, report]) => orderCard(zone, report, state.zones[zone]?.last_event));
+  const alone = reports.filter(([zone]) => !journeys.some(({ zones }) => Object.hasOwn(zones, zone)));
+  const latest = ({ route }) => Math.max(...Object.keys(route).map((zone) => seconds(state.zones[zone]?.last_event) ?? 0));
+  return [
+    journeys.map((journey) => journeyCard(journey, latest(journey))),
+    alone.map(([zone, report]) => orderCard(zone, report, state.zones[zone]?.last_event)),
+  ];
+}
+
+function journeyCard(journey, now) {
+  const { order, flow, status } = journey;
+  const isOpen = status === "open";
+  return html(
+    "article.order.journey",
+    html("p", html("b.id", order), isOpen ? " is on its way through " : `, ${status}, in `, html("a", { href: link({ flow, order }) }, `the ${flow} flow`)),
+    html("div.figures", isOpen ? openFigures(journey, now) : closedFigures(journey, now, "from start to end")),
+    html("div.stays", stays(journey, now)),
+    journey.forecast ? timeline(journey, now) : isOpen && html("p.note", "There is no forecast for it yet."),
+  );
+}
+
+/** A bar for each zone that it has reached, then the zones that it may still reach. */
+function stays({ order, status, created, closed, expected, zones, route }, now) {
+  const end = Math.max(seconds(closed ?? expected ?? now), status === "open" ? now : 0);
+  const share = (elapsed) => `${Math.min(100, (Math.max(0, elapsed) / (end - seconds(created) || 1)) * 100)}%`;
+  const ahead = new Set();
+  return upstreamFirst(route).map(([zone, following]) => {
+    const stay = Object.hasOwn(zones, zone) && zones[zone];
+    const isPassed = following.some((next) => Object.hasOwn(zones, next));
+    if (status === "open" && (stay ? !isPassed : ahead.has(zone))) following.forEach((next) => ahead.add(next));
+    const name = html("a", { href: link({ zone, order }) }, zone);
+    if (!stay) return ahead.has(zone) && [name, html("div.timeline"), html("small", "not reached yet")];
+    const from = seconds(stay.created);
+    const spent = (stay.status === "open" ? now : seconds(stay.closed ?? stay.created)) - from;
+    const bar = html("i", { class: stay.status, style: `left: ${share(from - seconds(created))}; width: ${share(spent)}` });
+    const text = stay.status === "open" ? `here for ${duration(spent)}` : stay.closed ? `${stay.status} in ${duration(spent)}` : stay.status;
+    return [name, html("div.timeline", bar), html("small", `${moment(from, now)}, ${text}`)];
+  });
 }
 
 function orderCard(zone, report, now) {
@@ -65,17 +102,17 @@ function openFigures({ created, due, expected, forecast }, now) {
   return [
     forecast && figure(moment(expected, now), `expected; 8 in 10 between ${after(forecast.p10)} and ${after(forecast.p90)}`),
     due && figure(moment(due, now), "due"),
-    chance != null && figure(percent(chance), "chance of being late", lateTone(chance)),
+    chance != null && figure(odds(chance), "chance of being late", lateTone(chance)),
     figure(moment(created, now), "created"),
   ];
 }
 
-function closedFigures({ created, closed, due, status, first_forecast: first }, now) {
+function closedFigures({ created, closed, due, status, first_forecast: first }, now, span = "in the zone") {
   const late = status === "completed" && due && seconds(closed) > seconds(due);
   return [
     figure(moment(closed, now), late ? `${status}, late` : status, late && "bad"),
     due && figure(moment(due, now), "due"),
-    closed && figure(duration(seconds(closed) - seconds(created)), "in the zone"),
+    closed && figure(duration(seconds(closed) - seconds(created)), span),
     first && figure(duration(first.p50), `forecast at creation; ${duration(first.p10)} to ${duration(first.p90)}`),
   ];
 }

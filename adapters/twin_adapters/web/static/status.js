@@ -9,9 +9,9 @@ const LAG_SECONDS = 10;
 export const needsToken = ({ failure }) => failure?.status === 401;
 export const isCutOff = (feed) => feed.failure !== null && !needsToken(feed);
 
-export const trail = (site, { zone }) => [
+export const trail = (site, { zone, flow }) => [
   html("a", { href: "#" }, html("img", { src: "static/icon.svg", alt: "" }), site?.name ?? "twin"),
-  html("span", zone ?? (site && "All zones")),
+  html("span", zone ?? flow ?? (site && "Whole site")),
 ];
 
 export function pulse(feed) {

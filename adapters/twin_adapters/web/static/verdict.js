@@ -1,6 +1,6 @@
 // Judges a zone: what is wrong with it, worst first, and what to do about it.
 
-import { openAdvice } from "./decisions.js";
+import { isOnLateOrders, openAdvice } from "./decisions.js";
 import { duration, listed, percent, plural, words } from "./format.js";
 
 const NEARLY_FULL = 0.9;
@@ -15,13 +15,19 @@ export function judge(zone, health, site, decisions) {
   const steady = zone.steady_state;
   const troubles = [overload(steady), stops(zone), lateOrders(zone), nearlyFull(steady)].filter(Boolean);
   troubles.sort((a, b) => severity(a) - severity(b));
-  if (!troubles.length && openAdvice(decisions)) {
-    troubles.push({ tone: "advice", label: "Could be faster", text: "Keeping up, but a change would shorten waits." });
+  const advice = openAdvice(decisions);
+  if (!troubles.length && advice) {
+    const text = isOnLateOrders(advice) ? "A change here would save late orders." : "Keeping up, but a change would shorten waits.";
+    troubles.push({ tone: "advice", label: "Could be faster", text });
   }
   // Staleness leads, since it puts the rest in doubt.
   const found = [silence(zone, health, site), ...troubles, modelFailures(zone, health) ?? warmingUp(zone)].filter(Boolean);
-  return found.length ? found : [{ tone: "good", label: "On track", text: "Keeping up with demand." }];
+  const text = steady.stable ? "Keeping up with demand." : "No order is at risk. The zone has no steady state, so go by the outlook.";
+  return found.length ? found : [{ tone: "good", label: "On track", text }];
 }
+
+/** Where orders pile up outside the shifts, the twin forecasts but gives no long-run figures. */
+const hasNoSteadyState = ({ steady_state: steady, backlog }) => steady.stable === null && !steady.missing.length && backlog.length > 0;
 
 function silence(zone, health, site) {
   if (!(health?.idle_seconds > site.silent_seconds)) return null;
@@ -84,13 +90,14 @@ function nearlyFull(steady) {
 }
 
 function modelFailures(zone, health) {
-  if (zone.steady_state.stable !== null || !health?.model_failures) return null;
+  if (zone.steady_state.stable !== null || hasNoSteadyState(zone) || !health?.model_failures) return null;
   return { tone: "warn", label: "No prediction", text: "The model failed.", remedy: "The daemon's log has the cause." };
 }
 
-function warmingUp({ last_event: lastEvent, steady_state: steady }) {
+function warmingUp(zone) {
+  const { last_event: lastEvent, steady_state: steady } = zone;
   if (!lastEvent) return { tone: "idle", label: "Waiting", text: "No event has arrived yet." };
-  if (steady.stable !== null) return null;
+  if (steady.stable !== null || hasNoSteadyState(zone)) return null;
   const text = steady.missing.length
     ? `Too little data so far to tell the ${steady.missing.map(words).join(", ")}.`
     : "Loading its models. The very first start compiles them, which can take a minute or two.";

@@ -89,6 +89,7 @@ function refusal(error) {
 
 function comparison({ before, after }) {
   if (after.stable === null) {
+    if (!after.missing.length) return html("p", "This zone has no steady state. Try the change under its outlook.");
     return html("p", `The twin cannot tell yet: it has too little data on the ${after.missing.map(words).join(", ")}.`);
   }
   const rows = ROWS.filter(([, key]) => before[key] != null || after[key] != null);

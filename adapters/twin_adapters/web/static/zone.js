@@ -6,16 +6,19 @@ import { DECISION_MARK, decisionMarks, decisionsPanel, nextStep } from "./decisi
 import { html, panel } from "./dom.js";
 import { changeMarks, stationsPanel, trendsPanel } from "./estimates.js";
 import { detailsOf } from "./feed.js";
+import { flowOf } from "./flow.js";
 import { furtherFigures, keyFigures } from "./key-figures.js";
 import { describe, kindOf } from "./kinds.js";
+import { learnedPanel } from "./learned.js";
 import { floorMap } from "./map.js";
 import { riskPanel } from "./orders.js";
+import { link } from "./place.js";
 import { stationsPicture } from "./stations.js";
 import { judge } from "./verdict.js";
 
 const MARKS = [{ label: "Change detected", style: "change" }, DECISION_MARK];
 
-export function zoneView(name, zone, { site, health }) {
+export function zoneView(name, zone, { site, health, state }) {
   const { history, decisions, racks } = detailsOf(name);
   const findings = judge(zone, health.zones[name], site, decisions);
   const marks = [...changeMarks(zone.changes), ...decisionMarks(decisions)];
@@ -26,18 +29,24 @@ export function zoneView(name, zone, { site, health }) {
     risk: riskPanel(name, zone),
     trends: trendsPanel(zone, history),
     accuracy: accuracyPanel(zone),
+    learned: learnedPanel(zone),
     stations: stationsPanel(zone),
   };
   for (const [area, element] of Object.entries(areas)) element.classList.add(`area-${area}`);
-  return html("div.zone", { "data-key": name }, verdictPanel(name, zone, findings, decisions), Object.values(areas));
+  return html("div.zone", { "data-key": name }, verdictPanel(name, zone, findings, decisions, flowOf(state.outlook, name)), Object.values(areas));
 }
 
-function verdictPanel(name, zone, findings, decisions) {
+function verdictPanel(name, zone, findings, decisions, flow) {
   const finding = ({ tone, label, text }) => html("p.finding", html(`span.pill.${tone}`, label), " ", text);
   return html(
     "section.panel.verdict",
     { class: findings[0].tone, "aria-label": "Verdict" },
-    html("div", html("h1", name, html("small", describe(zone))), findings.map(finding), nextStep(findings, decisions, zone.last_event)),
+    html(
+      "div",
+      html("h1", name, html("small", describe(zone)), flow && html("small", html("a", { href: link({ flow }) }, "Outlook"))),
+      findings.map(finding),
+      nextStep(findings, decisions, zone.last_event),
+    ),
     html("div.figures", keyFigures(zone), furtherFigures(zone)),
   );
 }
