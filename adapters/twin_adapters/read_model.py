@@ -125,7 +125,10 @@ class Health:
 
 
 class ReadModel(Protocol):
-    """Safe to call from any thread; no call waits for a model. An unknown zone raises KeyError."""
+    """Safe to call from any thread; no call waits for a model. An unknown zone raises KeyError.
+
+    In the daemon it is `twin_adapters.daemon.live_reads.DaemonReadModel`.
+    """
 
     @property
     def site(self) -> Site: ...

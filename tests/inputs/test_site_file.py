@@ -1,8 +1,11 @@
 """A bad site file is refused in one line that names the file, the place and the cause."""
 
+from typing import get_args
+
 import pytest
 
 from tests.support.shared import ROOT
+from twin.config.site import AnyZoneConfig
 from twin.util.errors import InputError
 from twin_adapters.files.site_file import load_site
 
@@ -83,4 +86,4 @@ def test_a_path_that_is_no_file_is_named(tmp_path):
 
 def test_the_examples_cover_every_kind():
     zones = [zone for path in (ROOT / "examples").glob("*.toml") for zone in load_site(path).zones.values()]
-    assert len({zone.kind for zone in zones}) == 6
+    assert {type(zone) for zone in zones} == set(get_args(get_args(AnyZoneConfig)[0]))

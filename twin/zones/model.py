@@ -61,7 +61,8 @@ class ZoneModel(ABC, Generic[Config, Memory]):
         """Give the estimators the site file's planned figures. It is called at every start."""
 
     @abstractmethod
-    def mirror_rules(self) -> MirrorRules: ...
+    def mirror_rules(self) -> MirrorRules:
+        """What its events imply. Plain queues, whose workers never arrive or depart, need `visits_stations=False`."""
 
     @abstractmethod
     def measured_figures(self) -> Callable[[], Figures]:
@@ -73,7 +74,10 @@ class ZoneModel(ABC, Generic[Config, Memory]):
         return False
 
     def simulation(self, parameters: Parameters, orders: Sequence[Order], whole_zone: bool) -> Simulation:
-        """A kernel with a copy of the floor: for one new order, or for the oldest orders and all stations."""
+        """A kernel with a copy of the floor: for one new order, or for the oldest orders and all stations.
+
+        It is called only while `has_own_kernel` is true, so override both.
+        """
         raise NotImplementedError
 
     def network_figures(self) -> ZoneFigures | None:

@@ -98,7 +98,7 @@ class EmulatedZone(ABC, Generic[KindConfig]):
 
     @abstractmethod
     def headcounts(self) -> dict[str, int]:
-        """The workers at each post, where no shift says otherwise."""
+        """The workers at each post, where no shift says otherwise. A post is a station, or `WHOLE_ZONE`."""
 
     @abstractmethod
     def start(self) -> None:
@@ -106,7 +106,10 @@ class EmulatedZone(ABC, Generic[KindConfig]):
 
     @abstractmethod
     def work(self, robot: EmulatedRobot) -> Steps:
-        """The process of one worker."""
+        """The process of one worker: an endless loop that begins with `crew.wait_for_duty`.
+
+        It makes each `pick`, calls `complete` after an order's last, and yields `crew.wait_for_work` when idle.
+        """
 
     @abstractmethod
     def streams(self) -> list[OrderStream]:
@@ -114,15 +117,15 @@ class EmulatedZone(ABC, Generic[KindConfig]):
 
     @abstractmethod
     def admit(self, order: EmulatedOrder) -> None:
-        """Queue an order's picks that have not started."""
+        """Queue an order's picks that have not started, and wake the idle workers with `crew.notify`."""
 
     @abstractmethod
     def withdraw(self, order: EmulatedOrder) -> None:
         """Take an order's picks that have not started out of the queues."""
 
-    @abstractmethod
     def follow(self, action: Action) -> bool:
         """Carry out what still makes sense of an action, and say whether any of it did."""
+        return False
 
     def missing_figures(self) -> list[str]:
         keys = self.needs + (self.demand_needs if self.has_planned_demand else ())
