@@ -1,11 +1,19 @@
-"""The simulation's two priority queues: a binary heap of events, and skew heaps of the tasks that wait at a node."""
+"""The simulation's two priority queues: a binary heap of events, and skew heaps of the tasks that wait at a node.
+
+Tasks mostly come in a few ascending sequences, such as one for each cut-off. As in patience sorting, a task is chained
+behind the last one of such a sequence, and only each chain's first is in the heap. So a long queue is as quick as a short.
+"""
 
 from twin.simulation.inputs import Records, record
-from twin.util.compiled import kernel
+from twin.util.compiled import Ints, kernel
 
 NONE = -1
 EVENT = record(time=float, kind=int, place=int, job=int)
-QUEUED = record(rank=float, ready=float, key=int, job=int, picks=int, work=float, is_known=bool, left=int, right=int)
+CHAINS = 4
+"""The most chains of one queue that are still added to."""
+QUEUED = record(
+    rank=float, ready=float, key=int, job=int, picks=int, work=float, is_known=bool, left=int, right=int, behind=int
+)
 """A task in a queue. The lowest `rank` goes first, and among equals the first that was `ready`."""
 
 
@@ -29,8 +37,8 @@ def drop_first_event(events: Records, count: int) -> None:
     hole = 0
     while 2 * hole + 1 < last:
         child = 2 * hole + 1
-        if child + 1 < last and events[child + 1].time < events[child].time:
-            child += 1
+        # With no branch, since no processor could predict it.
+        child += (child + 1 < last) & (events[child + 1].time < events[child].time)
         if events[child].time >= time:
             break
         events[hole] = events[child]
@@ -48,7 +56,37 @@ def goes_before(tasks: Records, one: int, other: int) -> bool:
 
 
 @kernel
-def merged(tasks: Records, one: int, other: int) -> int:
+def with_task(tasks: Records, root: int, ends: Ints, new: int) -> int:
+    """A queue's root after a task has joined it. `ends` has the last task of each chain, or NONE."""
+    tasks[new].left = tasks[new].right = tasks[new].behind = NONE
+    nearest = NONE
+    spare = new % CHAINS
+    for chain in range(CHAINS):
+        end = ends[chain]
+        if end == NONE:
+            spare = chain
+        elif goes_before(tasks, end, new) and (nearest == NONE or goes_before(tasks, ends[nearest], end)):
+            nearest = chain
+    if nearest == NONE:
+        ends[spare] = new
+        return _merged(tasks, root, new)
+    tasks[ends[nearest]].behind = new
+    ends[nearest] = new
+    return root
+
+
+@kernel
+def without_first(tasks: Records, root: int, ends: Ints) -> int:
+    """A queue's root after its first task has left."""
+    first = tasks[root]
+    for chain in range(CHAINS):
+        if ends[chain] == root:
+            ends[chain] = NONE
+    return _merged(tasks, _merged(tasks, first.left, first.right), first.behind)
+
+
+@kernel
+def _merged(tasks: Records, one: int, other: int) -> int:
     """The root of the skew heap that two others make."""
     if one == NONE or other == NONE:
         return max(one, other)

@@ -159,7 +159,7 @@ COUNT = record(waiting_picks=float, open_orders=float, entered=float)
 CUTOFF = record(late=float, to_come=float, finish=float)
 NODE_TOTAL = record(wait_now=float, picks=float, waited=float)
 """The wait of a pick that arrives now; then sums over the picks that arrive between the first and last horizon."""
-RUN_TOTAL = record(orders=float, seconds=float, out_of_room=bool)
+RUN_TOTAL = record(orders=float, seconds=float, steps=int, out_of_room=bool)
 """The orders created between the first and the last horizon, and the sum of their times."""
 
 

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from twin.simulation.network import inputs
-from twin.simulation.network.heaps import NONE, drop_first_event, goes_before, merged, push_event
+from twin.simulation.network.heaps import NONE, drop_first_event, goes_before, push_event, with_task, without_first
 from twin.simulation.network.inputs import NetworkInput, NetworkRollouts
 from twin.simulation.network.memory import NetworkMemory, cutoff_of, prepared, rank_of
-from twin.simulation.network.random import MOST_RUNS, STRATUM_OF_RUN, duration, rest_of, scrambled, uniform
-from twin.util.compiled import compiled, kernel
+from twin.simulation.network.random import STRATUM_OF_RUN, duration, rest_of, scrambled, uniform
+from twin.util.compiled import Ints, compiled, kernel
 
 _ARRIVAL, _ENTRY, _SERVED, _SERVED_ALONG, _FINISHED, _PERIOD, _ADJUSTED, _RESTORED, _HORIZON = range(9)
 # What a draw is for. Those of a zone have its index added.
@@ -25,21 +25,25 @@ _MOST_ROOM = 8_000_000
 _MOST_STEPS = 20_000_000
 
 
-def simulate_network(given: NetworkInput, seed: int) -> NetworkRollouts:
-    """Runs in batches of a power of two, from `fewest_runs` on, for as long as the budget lasts."""
+def simulate_network(given: NetworkInput, seed: int, runs: Ints | None = None) -> NetworkRollouts:
+    """Runs in batches of a power of two, from `fewest_runs` on, for as long as the budget lasts.
+
+    Given the numbers of some `runs`, it makes only those. A run comes out the same whichever others are made.
+    """
+    strata = STRATUM_OF_RUN if runs is None else STRATUM_OF_RUN[runs]
     room = _FEWEST_ROOM + 2 * len(given.state.tasks) + 64 * len(given.query.horizons)
     while True:
-        rollouts = _simulate(given, seed, room)
+        rollouts = _simulate(given, seed, strata, room)
         if not rollouts.totals[-1]["out_of_room"] or room > _MOST_ROOM:
             return rollouts
         room *= 8
 
 
 @compiled
-def _simulate(given: NetworkInput, seed: int, room: int) -> NetworkRollouts:
+def _simulate(given: NetworkInput, seed: int, strata: Ints, room: int) -> NetworkRollouts:
     query = given.query
     memory = prepared(given, seed, room)
-    most = MOST_RUNS if query.budget else query.fewest_runs
+    most = len(strata) if query.budget else min(query.fewest_runs, len(strata))
     zones = len(memory.zones)
     horizons = len(query.horizons)
     cutoffs = len(query.cutoffs)
@@ -58,8 +62,10 @@ def _simulate(given: NetworkInput, seed: int, room: int) -> NetworkRollouts:
         if runs >= query.fewest_runs and runs & (runs - 1) == 0 and 2 * steps > query.budget:
             break
         run.number = runs
+        run.stratum = strata[runs]
         _roll(given, memory, out)
         out.totals[runs].out_of_room = run.out_of_room
+        out.totals[runs].steps = run.steps
         steps += run.steps
         runs += 1
     return NetworkRollouts(
@@ -150,7 +156,6 @@ def _reset(given: NetworkInput, memory: NetworkMemory, out: NetworkRollouts) -> 
     run = memory.run[0]
     now = given.state.now
     horizons = given.query.horizons
-    run.stratum = STRATUM_OF_RUN[run.number]
     run.time = now
     run.steps = len(memory.queues) // 4
     run.events = run.marked = run.horizon = run.arrivals = run.demand_period = 0
@@ -161,6 +166,7 @@ def _reset(given: NetworkInput, memory: NetworkMemory, out: NetworkRollouts) -> 
     run.is_counting = len(horizons) > 0
     run.demand_noise = duration(1.0, given.demand.level_variance, _draw(run, 0, _DEMAND))
     out.completions[run.number].fill(-1.0)
+    memory.chain_ends.fill(NONE)
     for node, queue in enumerate(memory.queues):
         queue.next_open = queue.first_open
         queue.later = queue.split_task = queue.next_idle = NONE
@@ -375,8 +381,7 @@ def _enter(given: NetworkInput, memory: NetworkMemory, out: NetworkRollouts, pla
         task.picks = max(round(part.picks * job.size / basket.lines), 1) if keeps_lines else part.picks
         task.work = task.picks * capacity.size_factors[place, min(job.size, inputs.MOST_SIZE)]
         task.is_known = capacity.size_factors[place, 0] > 0
-        task.left = task.right = NONE
-        memory.queues[node].later = merged(memory.tasks, memory.queues[node].later, slot)
+        memory.queues[node].later = with_task(memory.tasks, memory.queues[node].later, memory.chain_ends[node], slot)
         memory.pending[index, place] += 1
         memory.zones[place].waiting_picks += task.picks
         _mark(memory, node)
@@ -490,7 +495,7 @@ def _take(memory: NetworkMemory, place: int, first: int, one_line: bool) -> int:
         queue.split_picks -= 1
     else:
         if first == queue.later:
-            queue.later = merged(memory.tasks, task.left, task.right)
+            queue.later = without_first(memory.tasks, first, memory.chain_ends[place])
         else:
             queue.next_open += 1
         if one_line:

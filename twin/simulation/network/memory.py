@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from twin.simulation.inputs import Records, record
-from twin.simulation.network.heaps import EVENT, NONE, QUEUED, merged
+from twin.simulation.network.heaps import CHAINS, EVENT, NONE, QUEUED, with_task, without_first
 from twin.simulation.network.inputs import BY_DUE, BY_PRIORITY, FIRST_OF_ALL, IN_TRANSIT, NO_ORDER, NetworkInput
 from twin.simulation.network.random import scrambled
 from twin.util.compiled import Floats, Ints, compiled, kernel
@@ -87,6 +87,8 @@ class NetworkMemory(NamedTuple):
     tasks: Records
     in_turn: Ints
     queues: Records
+    chain_ends: Ints
+    """By node."""
     zones: Records
     events: Records
     marked: Ints
@@ -148,6 +150,7 @@ def prepared(given: NetworkInput, seed: int, room: int) -> NetworkMemory:
         np.empty(count + room, QUEUED),
         np.empty(count, np.int64),
         np.zeros(nodes, QUEUE),
+        np.full((nodes, CHAINS), NONE),
         np.zeros(zones, ZONE_STATE),
         np.empty(count + room + len(state.busy) + 2 * len(capacity.adjustments) + zones + 2, EVENT),
         np.empty(nodes, np.int64),
@@ -232,8 +235,9 @@ def _queue_tasks(given: NetworkInput, memory: NetworkMemory, table: Ints) -> Non
             queued.picks = task.picks
             queued.work = task.work
             queued.is_known = True
-            queued.left = queued.right = NONE
-            memory.queues[node].later = merged(tasks, memory.queues[node].later, run.open_tasks)
+            memory.queues[node].later = with_task(
+                tasks, memory.queues[node].later, memory.chain_ends[node], run.open_tasks
+            )
             memory.pending_now[job, task.zone] += 1
             run.open_tasks += 1
     between = 0
@@ -253,10 +257,10 @@ def _queue_tasks(given: NetworkInput, memory: NetworkMemory, table: Ints) -> Non
             memory.jobs_now[job].open_zones += memory.pending_now[job, index] > 0
             memory.zones[index].orders_now += memory.pending_now[job, index] > 0
     place = 0
-    for queue in memory.queues:
+    for node, queue in enumerate(memory.queues):
         queue.first_open = place
         while queue.later != NONE:
             memory.in_turn[place] = queue.later
             place += 1
-            queue.later = merged(tasks, tasks[queue.later].left, tasks[queue.later].right)
+            queue.later = without_first(tasks, queue.later, memory.chain_ends[node])
         queue.last_open = place
