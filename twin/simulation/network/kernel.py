@@ -85,13 +85,16 @@ def _roll(given: NetworkInput, memory: NetworkMemory, out: NetworkRollouts) -> N
     run = memory.run[0]
     _reset(given, memory, out)
     _resume(given, memory, out)
+    kind = _ARRIVAL
     while not run.out_of_room and run.steps < _MOST_STEPS:
-        while run.marked:
+        # Where one change of staffing ends as the next begins, nobody starts work in between.
+        event = memory.events[0]
+        is_changing = kind >= _PERIOD and run.events and event.kind >= _PERIOD and event.time == run.time
+        while run.marked and not is_changing:
             run.marked -= 1
             _start_work(given, memory, out, memory.marked[run.marked])
         if not run.events or not (run.awaited or run.is_counting):
             break
-        event = memory.events[0]
         kind = event.kind
         place = event.place
         job = event.job
