@@ -1,25 +1,59 @@
-"""A zone's state as versioned JSON. It is users' data, because the journal behind it is deleted."""
+"""A zone's state as versioned JSON. It is users' data, because the journal behind it is deleted.
+
+Tables with an entry for each order can be very long. They follow the rest in `more`, in parts of one line each. So no
+other thread waits long for the interpreter's lock, and reading takes little more memory than the state itself.
+"""
 
 import json
-from functools import cache
+from functools import cache, reduce
+from io import BytesIO
+from itertools import islice
+from operator import attrgetter
 from typing import Any
 
-from pydantic import TypeAdapter
+from pydantic import ConfigDict, TypeAdapter
 
 from twin.config.zone import ZoneConfig
 from twin.engine.site_edits import follow_stations
 from twin.engine.state import ZoneState
 from twin.engine.upgrades import UPGRADES
+from twin.forecasting.distribution import Groups, IssuedForecast
+from twin.mirror.journeys import Journey
+from twin.mirror.records import Order
 from twin.util.errors import InputError, StaleCheckpointError
 from twin.util.stations import Renumbering, renumbered
 from twin.zones import kinds
 
 FORMAT = len(UPGRADES) + 1
 
+_ENTRIES_PER_PART = 100
+_TABLES: dict[str, Any] = {
+    "floor.orders": Order,
+    "floor.closed": Order,
+    "forecaster.issued": IssuedForecast,
+    "forecaster.groups": Groups,
+    "flow.journeys.open": Journey,
+    "flow.journeys.closed": Journey,
+    "flow.forecaster.issued": IssuedForecast,
+    "flow.forecaster.groups": Groups,
+}
+_MORE, _END = b',"more":[', b"]}"
+
 
 def write(config: ZoneConfig, state: ZoneState[Any]) -> bytes:
-    head = f'{{"format":{FORMAT},"kind":"{config.kind}","state":'
-    return head.encode() + state_adapter(kinds.model_type(config).memory_type).dump_json(state) + b"}"
+    long = [path for path in _TABLES if len(_table(state, path)) > _ENTRIES_PER_PART]
+    out = BytesIO()
+    out.write(f'{{"format":{FORMAT},"kind":"{config.kind}","state":'.encode())
+    out.write(state_adapter(kinds.model_type(config).memory_type).dump_json(state, exclude=_nested(long)))
+    out.write(_MORE)
+    separator = b"\n"
+    for path in long:
+        entries = iter(_table(state, path).items())
+        while part := dict(islice(entries, _ENTRIES_PER_PART)):
+            out.write(b'%s["%s",%s]' % (separator, path.encode(), _part_adapter(path).dump_json(part)))
+            separator = b",\n"
+    out.write(b"\n" + _END)
+    return out.getvalue()
 
 
 def read(config: ZoneConfig, data: bytes) -> ZoneState[Any]:
@@ -28,7 +62,10 @@ def read(config: ZoneConfig, data: bytes) -> ZoneState[Any]:
     Raises StaleCheckpointError if it is of no use, and InputError if a newer release wrote it.
     """
     try:
-        stored = json.loads(data)
+        lines = BytesIO(data)
+        head = lines.readline()
+        has_more = head.endswith(_MORE + b"\n")
+        stored = json.loads(head + _END if has_more else data)
         if stored["format"] > FORMAT:
             raise InputError(f"its checkpoint has format {stored['format']}, which needs a newer version of twin")
         for upgrade in UPGRADES[stored["format"] - 1 :]:
@@ -39,6 +76,10 @@ def read(config: ZoneConfig, data: bytes) -> ZoneState[Any]:
         moved = stations if stations.old != config.all_stations else None
         with renumbered(moved):
             state = state_adapter(kinds.model_type(config).memory_type).validate_python(stored["state"])
+            while has_more and (line := lines.readline()) != _END:
+                quoted, part = line.rstrip(b",\n")[1:-1].split(b",", 1)
+                path = json.loads(quoted)
+                _table(state, path).update(_part_adapter(path).validate_json(part))
         if moved:
             follow_stations(state, moved)
         state.floor.queues.relink(state.floor.orders.values())
@@ -52,3 +93,23 @@ def read(config: ZoneConfig, data: bytes) -> ZoneState[Any]:
 @cache
 def state_adapter(memory_type: Any) -> TypeAdapter[ZoneState[Any]]:
     return TypeAdapter(ZoneState[memory_type])
+
+
+@cache
+def _part_adapter(path: str) -> TypeAdapter[dict[str, Any]]:
+    table: Any = dict.__class_getitem__((str, _TABLES[path]))
+    return TypeAdapter(table, config=ConfigDict(ser_json_inf_nan="constants", extra="forbid"))
+
+
+def _table(state: ZoneState[Any], path: str) -> dict[str, Any]:
+    """Empty for a flow's table in a zone that holds no flow."""
+    return {} if state.flow is None and path.startswith("flow.") else attrgetter(path)(state)
+
+
+def _nested(paths: list[str]) -> dict[str, Any]:
+    """Pydantic's form for the fields to exclude."""
+    tree: dict[str, Any] = {}
+    for path in paths:
+        *parents, name = path.split(".")
+        reduce(lambda branch, parent: branch.setdefault(parent, {}), parents, tree)[name] = True
+    return tree

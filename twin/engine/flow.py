@@ -1,7 +1,8 @@
 """The twin of one flow: zones that `next` joins, or a zone on its own."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
+from itertools import chain
 from math import inf
 
 import numpy as np
@@ -19,6 +20,7 @@ from twin.mirror.rules import UpstreamTerms
 from twin.schema.outlook import PastCutoff
 from twin.schema.reports import Accuracy, JourneyReport, OrderReport
 from twin.simulation.inputs import joined
+from twin.simulation.network.building import with_tasks
 from twin.util.local_time import HOUR
 from twin.util.wording import listed
 
@@ -90,12 +92,16 @@ class FlowTwin:
 
     def snapshot(self, now: float = 0.0) -> FlowSnapshot:
         """The flow at its last event, or at a later time `now` with no event since."""
+        return self.lazy_snapshot(now)()
+
+    def lazy_snapshot(self, now: float = 0.0) -> Callable[[], FlowSnapshot]:
+        """The function copies the open orders as they are now. Any thread may call it, while events go on."""
         now = max(now, self.last_event) if self.last_event else 0.0
         zones = self.zones.values()
         figures = {zone.name: zone.network.figures(now, keep=False) for zone in zones}
         known = list(filter(None, figures.values()))
         network = None
-        orders = []
+        tables = [zone.network.work.frozen() for zone in zones]
         note = None
         if len(known) < len(figures) or not now:
             note = (
@@ -103,22 +109,28 @@ class FlowTwin:
             )
         elif self._journeys:
             network = self._journeys.network.build(now, known, keep=False)
-            for table in *(zone.network.work for zone in zones), self._journeys.network.in_transit:
-                orders += table.names()
+            tables.append(self._journeys.network.in_transit.frozen())
         else:
-            network = self.zones[self.name].network.alone(now, known[0])
-            orders = self.zones[self.name].network.work.names()
-        return FlowSnapshot(
+            network = self.zones[self.name].network.without_tasks(now, known[0])
+        snapshot = FlowSnapshot(
             name=self.name,
             time=now,
             zones={zone.name: list(zone.config.next) for zone in zones},
             network=network,
             rosters=[zone.model.calendar.roster(now) for zone in zones],
             counts_people=[hasattr(zone.config, "servers") for zone in zones],
-            orders=orders,
+            orders=[],
             past=[replace(cutoff) for cutoff in self.state.past if cutoff.actual is not None],
             note=note or self._caveat(),
         )
+
+        def with_orders() -> FlowSnapshot:
+            if network is None:
+                return snapshot
+            tasks, names = zip(*(table.read() for table in tables), strict=True)
+            return replace(snapshot, network=with_tasks(network, tasks), orders=list(chain(*names)))
+
+        return with_orders
 
     def keep_outlook(self, analysis: FlowAnalysis) -> None:
         """Keep what was said of each cut-off two hours before it, or else first, to hold it against the outcome."""

@@ -66,6 +66,7 @@ class FlowNetwork:
         return {name: zone.network.figures(now, keep) for name, zone in self._zones.items()}
 
     def build(self, now: float, figures: list[ZoneFigures], keep: bool) -> NetworkInput:
+        """Without `keep` it is for a snapshot, which changes nothing and adds the tasks later."""
         state = self._state
         networks = [zone.network for zone in self._zones.values()]
         parts = [network.capacity(now, it) for network, it in zip(networks, figures, strict=True)]
@@ -82,7 +83,9 @@ class FlowNetwork:
         ):
             known = parts, links, building.flow_capacity(parts, links[:-1], links[-1].routes)
             self._capacity = known if keep else self._capacity
-        tasks = [*(network.work.updated() for network in networks), self.in_transit.tasks]
+        tasks = (
+            [*(network.work.updated() for network in networks), self.in_transit.tasks] if keep else building.NO_TASKS
+        )
         under_way = [network.under_way(now, it) for network, it in zip(networks, figures, strict=True)]
         last_event = max(zone.state.floor.now for zone in self._zones.values())
         demand = self.demand.forecast(now, *state.arrivals.rate_ahead(last_event))

@@ -182,7 +182,7 @@ class ZoneTwin:
             changes=list(estimates.changes),
             simulation=whole.simulation,
             lazy_asked=whole.lazy_asked,
-            first_forecasts=self.state.forecaster.issued.copy(),
+            first_forecasts=self.state.forecaster.issued,
             is_working=self.model.calendar.was_working(now, now),
             steady_state_doubt=findings.steady_state_doubt(self.model, self.model.future_demand),
             seed=self.applied % 2**32,

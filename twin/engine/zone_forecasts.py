@@ -16,7 +16,7 @@ from twin.forecasting.snapshot import AskedOrders
 from twin.mirror import observations as seen
 from twin.mirror.records import Order
 from twin.simulation.inputs import HORIZONS, Rollouts, Simulation
-from twin.simulation.network.building import NO_TIMES, asking
+from twin.simulation.network.building import NO_TIMES, asking, with_tasks
 from twin.simulation.network.kernel import simulate_network
 from twin.simulation.parameters import parameters_of
 from twin.util.compiled import unless_compiling
@@ -117,25 +117,26 @@ class ZoneForecasts:
         figures = self._network.figures(now, keep=False)
         if figures is None:
             return WholeZone(None)
-        given = self._network.alone(now, figures)
-        names = self._network.work.names() if every_order else []
-        tasks = given.state.tasks
+        given = self._network.without_tasks(now, figures)
+        read = self._network.work.frozen().read
         stations = len(self._state.estimates.stations)
 
         @cache
         def rows() -> Any:
-            return np.unique(tasks["order"][: len(names)], return_index=True)[1]
+            return np.unique(read()[0]["order"][: None if every_order else 0], return_index=True)[1]
 
         def asked() -> AskedOrders:
+            tasks, names = read()
             return AskedOrders([names[row] for row in rows().tolist()], tasks["created"][rows()], tasks["due"][rows()])
 
         def simulate(seed: int) -> Rollouts:
+            tasks = read()[0]
             plan = given.demand.plan
             period = max(int(plan.edges.searchsorted(now, "right")) - 1, 0)
             usual = int(np.diff(plan.shares[period], prepend=0.0).argmax())
             due = float(np.nan_to_num(plan.dues[period, usual], nan=now + plan.leads[usual], posinf=np.inf))
             query = asking(
-                given,
+                with_tasks(given, [tasks]),
                 orders=tasks["order"][rows()],
                 horizons=now + HORIZONS,
                 cutoffs=NO_TIMES,

@@ -1,5 +1,6 @@
 """One set of rollouts of a flow, which answers for every open order, every cut-off and every hour."""
 
+from concurrent.futures import ThreadPoolExecutor
 from math import floor
 from typing import NamedTuple
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from twin.forecasting.flow_snapshot import FlowSnapshot
 from twin.simulation.network.building import asking
-from twin.simulation.network.inputs import NetworkRollouts
+from twin.simulation.network.inputs import FIRST_OF_ALL, NetworkInput, NetworkRollouts
 from twin.simulation.network.kernel import simulate_network
 from twin.util.compiled import Floats, Ints
 from twin.util.local_time import HOUR
@@ -15,6 +16,7 @@ from twin.util.local_time import HOUR
 _MOST_SHARED = 48
 _MANY_ORDERS = 5
 _STAYS_SIMULATED = 250_000
+_STAYS_WORTH_A_THREAD = 20_000
 
 
 class Question(NamedTuple):
@@ -49,7 +51,7 @@ def question_for(snapshot: FlowSnapshot, hours: int, most_runs: int = 64) -> Que
     end = now + hours * HOUR
     horizons: Floats = (floor(now / HOUR) + 1 + np.arange(hours + (now % HOUR > 0), dtype=np.float64)) * HOUR
     plan = given.demand.plan
-    keys, rows = np.unique(given.state.tasks["order"], return_index=True)
+    rows = np.unique(given.state.tasks["order"], return_index=True)[1]
     dues, counts = np.unique(given.state.tasks["due"][rows], return_counts=True)
     is_ahead = (dues > now) & (dues <= end)
     dues, counts = dues[is_ahead], counts[is_ahead]
@@ -61,13 +63,15 @@ def question_for(snapshot: FlowSnapshot, hours: int, most_runs: int = 64) -> Que
     hourly = np.setdiff1d(horizons[horizons <= end], shared) if has_own_dues else np.zeros(0)
     all_dues = np.union1d(shared, hourly).astype(np.float64)
     spans_an_hour = np.isin(all_dues, horizons) & has_own_dues
-    seconds = np.diff(np.clip(plan.edges, now, end))
-    stays = (len(keys) + seconds @ plan.rates * given.demand.level) * len(snapshot.zones)
+    stays = _stays(given, len(rows), end)
     runs = int(np.clip(2 ** np.floor(np.log2(_STAYS_SIMULATED / (stays + 1))), 8, most_runs))
     return Question(horizons, all_dues, all_dues - HOUR * spans_an_hour, runs, int(now) % 2**31)
 
 
-def run_flow(snapshot: FlowSnapshot, question: Question, every_order: bool = False) -> FlowRuns:
+def run_flow(
+    snapshot: FlowSnapshot, question: Question, every_order: bool = False, only: Ints | None = None
+) -> FlowRuns:
+    """`only` has the numbers of the runs to make. Long work is shared between two cores, with the same result."""
     given = snapshot.given
     orders = np.unique(given.state.tasks["order"]) if every_order else np.zeros(0, np.int64)
     asked = asking(
@@ -76,6 +80,22 @@ def run_flow(snapshot: FlowSnapshot, question: Question, every_order: bool = Fal
         horizons=question.horizons,
         cutoffs=question.dues,
         cutoffs_from=question.dues_from,
+        typical_priority=FIRST_OF_ALL,  # Or a run would go on until each queue has reached the least urgent pick.
         fewest_runs=question.runs,
     )
-    return FlowRuns(snapshot, question, orders, simulate_network(asked, question.seed))
+    runs = np.arange(question.runs) if only is None else only
+    stays = len(runs) * _stays(given, len(given.state.tasks), question.horizons.max(initial=snapshot.time))
+    if len(runs) < 2 or stays < _STAYS_WORTH_A_THREAD:
+        return FlowRuns(snapshot, question, orders, simulate_network(asked, question.seed, runs))
+    first, second = np.array_split(runs, 2)
+    with ThreadPoolExecutor(1, "rollouts") as other_core:
+        coming = other_core.submit(simulate_network, asked, question.seed, second)
+        halves = zip(simulate_network(asked, question.seed, first), coming.result(), strict=True)
+    return FlowRuns(snapshot, question, orders, NetworkRollouts(*map(np.concatenate, halves)))
+
+
+def _stays(given: NetworkInput, open_orders: int, end: float) -> float:
+    """About how often an order enters a zone in one run."""
+    plan = given.demand.plan
+    seconds = np.diff(np.clip(plan.edges, given.state.now, end))
+    return float((open_orders + seconds @ plan.rates * given.demand.level) * len(given.capacity.zones))

@@ -85,6 +85,7 @@ class Snapshot(Generic[Config]):
     lazy_asked: Callable[[], AskedOrders] | None = None
     """None stands for `orders`."""
     first_forecasts: Mapping[str, IssuedForecast] = field(default_factory=dict)
+    """The zone's own table and no copy, since a first forecast never changes. Look orders up, but do not iterate."""
     is_working: bool = True
     """False in a break, and outside the shifts."""
     steady_state_doubt: Literal["approximate", "unless unstable", "always"] | None = None

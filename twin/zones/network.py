@@ -138,6 +138,11 @@ class ZoneNetwork:
         under_way = self.under_way(now, figures, stations if len(figures.nodes) > 1 else None)
         return building.network_input(now, self.capacity(now, figures), [self.work.updated()], [under_way], demand)
 
+    def without_tasks(self, now: float, figures: ZoneFigures) -> NetworkInput:
+        """The zone as a whole network, for a snapshot that adds the tasks later."""
+        under_way = [self.under_way(now, figures)]
+        return building.network_input(now, self.capacity(now, figures), building.NO_TASKS, under_way, self.demand(now))
+
     def _weighted_baskets(self, nodes: int) -> list[WeightedBasket]:
         weights: Counter[tuple[tuple[int, int], ...]] = Counter()
         for pattern, weight in self.model.estimates.demand.patterns().items():

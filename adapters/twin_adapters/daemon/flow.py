@@ -72,11 +72,11 @@ class RunningFlow:
 
     def take_snapshot(self) -> FlowSnapshot:
         with self.lock:
-            snapshot = self.twin.snapshot(self.now)
-        return self._site.flow_decider.expected(snapshot)
+            snapshot = self.twin.lazy_snapshot(self.now)
+        return self._site.flow_decider.expected(snapshot())
 
     def analyse(self) -> None:
-        """Brings the outlook up to date. It holds the lock only to take a copy, and to keep what was said."""
+        """Brings the outlook up to date. It holds the lock only to begin a snapshot, and to keep what was said."""
         state = sum(zone.twin.applied for zone in self.zones.values()), self.now
         if state == self._analysed or time.monotonic() < self._rests_until:
             return

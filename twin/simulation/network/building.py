@@ -16,6 +16,7 @@ from twin.util.compiled import Floats
 
 SERVICE_ORDERS = {"first-come": inputs.FIRST_COME, "priority": inputs.BY_PRIORITY, "due": inputs.BY_DUE}
 NO_TIMES = np.zeros(0)
+NO_TASKS = [np.zeros(0, inputs.TASK)]
 NO_DEMAND = DemandForecast(ArrivalPlan(np.zeros(1), NO_TIMES, np.ones((0, 1)), np.ones((0, 1)), NO_TIMES, NO_TIMES))
 
 Moments = tuple[float, float]
@@ -165,21 +166,23 @@ def network_input(
     demand: DemandForecast,
 ) -> NetworkInput:
     """`tasks` has a table for each zone, and may have one more, of orders in transit. The query asks nothing yet."""
-    table = joined(tasks)
     busy = under_way[0].busy.copy()
     idle = sorted(under_way[0].idle)
     adjustments = under_way[0].adjustments.copy()
-    first_task = len(tasks[0])
     for index in range(1, len(under_way)):
         first = int(capacity.zones[index]["first_node"])
-        table["zone"][first_task : first_task + len(tasks[index])] = index
-        first_task += len(tasks[index])
         busy += [BusyServer(first + it[0], *it[1:]) for it in under_way[index].busy]
         idle += [(first + node, since) for node, since in sorted(under_way[index].idle)]
         adjustments += [Adjustment(first + it[0], *it[1:]) for it in under_way[index].adjustments]
-    state = NetworkState(now, table, np.array(busy, inputs.BUSY), np.array(idle, inputs.IDLE))
+    state = NetworkState(
+        now, _one_table(tasks, len(under_way)), np.array(busy, inputs.BUSY), np.array(idle, inputs.IDLE)
+    )
     capacity = NetworkCapacity(*capacity[:-1], np.array(adjustments, inputs.ADJUSTMENT))
     return NetworkInput(state, demand, capacity, _NOTHING)
+
+
+def with_tasks(given: NetworkInput, tasks: Sequence[Records]) -> NetworkInput:
+    return given._replace(state=given.state._replace(tasks=_one_table(tasks, len(given.capacity.zones))))
 
 
 def asking(given: NetworkInput, **query: object) -> NetworkInput:
@@ -192,6 +195,15 @@ def adjusted(given: NetworkInput, adjustments: Sequence[Adjustment]) -> NetworkI
 
 
 _NOTHING = NetworkQuery(np.zeros(0, np.int64), NO_TIMES, NO_TIMES, NO_TIMES, inf, 0.0, False, 16, 0)
+
+
+def _one_table(tasks: Sequence[Records], zones: int) -> Records:
+    table = joined(tasks)
+    first = len(tasks[0])
+    for zone, of_zone in enumerate(tasks[1:zones], 1):
+        table["zone"][first : first + len(of_zone)] = zone
+        first += len(of_zone)
+    return table
 
 
 def _route_rows(routes: Routes) -> list[tuple[float, int]]:

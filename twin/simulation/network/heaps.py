@@ -1,7 +1,7 @@
 """The simulation's two priority queues: a binary heap of events, and skew heaps of the tasks that wait at a node.
 
 Tasks mostly come in a few ascending sequences, such as one for each cut-off. As in patience sorting, a task is chained
-behind the last one of such a sequence, and only each chain's first is in the heap. So a long queue is as quick as a short.
+behind the last one of such a sequence, and only each chain's first is in the heap. So the heap stays small.
 """
 
 from twin.simulation.inputs import Records, record

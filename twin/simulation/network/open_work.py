@@ -1,9 +1,10 @@
-"""A zone's open orders as a table of tasks, which is kept up to date order by order and so is quick to copy."""
+"""A zone's open orders as a table of tasks, which is kept up to date order by order and can be frozen with no copy."""
 
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
 from hashlib import blake2b
 from math import inf
+from weakref import ref
 
 import numpy as np
 
@@ -22,6 +23,47 @@ def order_key(name: str) -> int:
     return int.from_bytes(blake2b(name.encode(errors="surrogatepass"), digest_size=8).digest()) >> 3 | 1
 
 
+class _UndoLog:
+    """What each row of a table held before its first change since a freezing. The next freezing begins `later`."""
+
+    def __init__(self) -> None:
+        self.rows: dict[int, tuple[bytes, str]] = {}
+        self.later: _UndoLog | None = None
+
+
+class FrozenTasks:
+    """A table as it was at one moment. Any thread may read it, while the table goes on changing."""
+
+    def __init__(self, table: Records, owners: list[str], log: _UndoLog) -> None:
+        self._table = table[: len(owners)]
+        self._owners = owners
+        self._content: _UndoLog | tuple[Records, list[str]] = log
+
+    def read(self) -> tuple[Records, list[str]]:
+        """The tasks, and the order of each. The first call makes the copy, and lets go of the log."""
+        content = self._content
+        if isinstance(content, _UndoLog):
+            content = self._content = self._copy(content)
+        return content
+
+    def _copy(self, log: _UndoLog | None) -> tuple[Records, list[str]]:
+        """A change is logged before it is made, so the logs are read last."""
+        count = len(self._table)
+        tasks = joined([self._table])
+        owners = self._owners[:count]
+        owners += [""] * (count - len(owners))
+        before: dict[int, tuple[bytes, str]] = {}
+        while log:
+            before = log.rows | before
+            log = log.later
+        plain = tasks.view(_PLAIN)
+        for row, (task, owner) in before.items():
+            if row < count:
+                plain[row] = task
+                owners[row] = owner
+        return tasks, owners
+
+
 class TaskTable:
     """Rows of tasks by the name of their order, with no gaps between them."""
 
@@ -29,6 +71,8 @@ class TaskTable:
         self._table: Records = np.zeros(64, TASK)
         self._owners: list[str] = []
         self._rows: dict[str, list[int]] = {}
+        self._log: ref[_UndoLog] | None = None
+        """It lasts for as long as any frozen table does."""
 
     @property
     def tasks(self) -> Records:
@@ -39,9 +83,21 @@ class TaskTable:
         """The order of each row."""
         return self._owners.copy()
 
+    def frozen(self) -> FrozenTasks:
+        log = _UndoLog()
+        if earlier := self._log and self._log():
+            earlier.later = log
+        self._log = ref(log)
+        return FrozenTasks(self._table, self._owners, log)
+
     def put(self, name: str, tasks: Sequence[TaskRow]) -> None:
         """Replace an order's tasks. With none, it leaves the table."""
         rows = self._rows.pop(name, [])
+        if rows and (log := self._log and self._log()):
+            # Those that take the place of removed ones change too.
+            for row in *rows, *range(len(self._owners) - len(rows) + len(tasks), len(self._owners)):
+                if row not in log.rows:
+                    log.rows[row] = self._table[row].tobytes(), self._owners[row]
         while len(rows) > len(tasks):
             self._remove(rows.pop())
         while len(rows) < len(tasks):
@@ -79,6 +135,10 @@ class OpenWork(TaskTable):
         self._read(self._floor.changed)
         self._floor.changed.clear()
         return self.tasks
+
+    def frozen(self) -> FrozenTasks:
+        self.updated()
+        return super().frozen()
 
     def _read(self, names: Iterable[str]) -> None:
         orders = self._floor.orders
