@@ -41,6 +41,8 @@ class FlowTwin:
         self.zones = {name: zones[name] for name in flow.zones}
         self._flow = flow
         self._is_catching_up = False
+        self._buffers = [(place, twin, twin.state.stream.reorder) for place, twin in enumerate(self.zones.values())]
+        self._places = {name: place for place, name in enumerate(flow.zones)}
         for zone in self.zones.values():
             zone.flow = self
             zone.state.flow = (zone.state.flow or FlowState()) if zone.name == flow.name else None
@@ -82,7 +84,7 @@ class FlowTwin:
             return
         self._is_catching_up = True
         try:
-            self._catch_up(time, self._flow.zones.index(zone))
+            self._catch_up(time, self._places[zone])
         finally:
             self._is_catching_up = False
         if abs(time - self.state.next_sweep) > _SWEEP_SECONDS:
@@ -170,8 +172,8 @@ class FlowTwin:
         while True:
             first = (time, place)
             earliest = None
-            for other, twin in enumerate(self.zones.values()):
-                held = twin.state.stream.reorder.held
+            for other, twin, reorder in self._buffers:
+                held = reorder.held
                 if held and other != place and (held[0][0], other) < first:
                     first = held[0][0], other
                     earliest = twin

@@ -137,7 +137,7 @@ class ZoneTwin:
         self._line_joiner.see(event)
         for ripe in reorder.push(event):
             self._apply(ripe)
-        if reorder.clock_was_wrong:
+        if reorder.far_behind and reorder.clock_was_wrong:
             self.flush()
             reorder.rewind(event.time)
             self._mirror.rewind(event.time)
@@ -236,22 +236,23 @@ class ZoneTwin:
         return self._lazy_figures()()
 
     def _apply(self, event: Event) -> None:
-        if self.flow:
-            self.flow.before_event(self.name, event.time)
+        time = event.time
+        if self.flow is not None:
+            self.flow.before_event(self.name, time)
         stream = self.state.stream
         before = self.state.floor.now
         stream.applied += 1
-        if event.time < before:
+        if time < before:
             stream.late += 1
         if event.seq is not None:
-            stream.sequences.see(event.source or "", event.seq, event.time)
+            stream.sequences.see(event.source or "", event.seq, time)
         self._mirror.apply(event)
-        if event.time >= stream.next_sweep:
+        if time >= stream.next_sweep:
             # By the earlier of two times, so that one event from a wrong clock expires nothing.
-            self._mirror.sweep(min(event.time, before))
+            self._mirror.sweep(min(time, before))
             if len(self.state.floor.changed) > _MOST_CHANGES_UNREAD:
                 self.network.work.updated()
-            stream.next_sweep = min(event.time, before + _SWEEP_SECONDS) + _SWEEP_SECONDS
+            stream.next_sweep = min(time, before + _SWEEP_SECONDS) + _SWEEP_SECONDS
 
     def _observe(self, observation: object) -> None:
         for observer in self._observers[type(observation)]:

@@ -136,14 +136,15 @@ class AdaptiveMean:
         return scv_of(self.count, self.total, self.squares)
 
     def add(self, time: float, value: float) -> MeanShift | None:
-        blocks = self.blocks
-        if not blocks or blocks[-1].count >= BLOCK:
-            blocks.append(SampleBlock(time))
-        block, square = blocks[-1], value * value
-        block.count += 1
+        block = self.blocks[-1] if self.blocks else None
+        if block is None or block.count >= BLOCK:
+            block = SampleBlock(time)
+            self.blocks.append(block)
+        square = value * value
+        block.count += 1.0
         block.total += value
         block.squares += square
-        self.count += 1
+        self.count += 1.0
         self.total += value
         self.squares += square
         return self._review() if block.count >= BLOCK else None

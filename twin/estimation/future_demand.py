@@ -157,8 +157,9 @@ class FutureDemand:
         counts = np.array(record.counts[1:][-_HOURS_FOR_LEVEL:], np.float64)
         if not len(counts):
             return 1.0, weekly.day_variance
-        hours = range(record.first_hour + len(record.counts) - len(counts), record.first_hour + len(record.counts))
-        expected = np.array([weekly.of_day(hour // 24, self._clock.closed)[hour % 24] for hour in hours])
+        day, hour = divmod(record.first_hour + len(record.counts) - len(counts), 24)
+        two_days = np.concatenate([weekly.of_day(it, self._clock.closed) for it in (day, day + 1)])
+        expected = two_days[hour : hour + len(counts)]
         expected[-1] *= self._clock.local(now) % HOUR / HOUR
         return recent_level(weekly, counts, expected)
 

@@ -90,8 +90,9 @@ def fit_mix(sample: Floats, clock: SiteClock) -> ClassMix:
     created, due, priority = sample.T
     classes: list[DueClass] = []
     class_of = np.full(len(sample), -1)
+    time_of_day = np.where(np.isfinite(due), np.nan_to_num(due, posinf=0.0) % DAY, -1.0)
     for cutoff in _daily_cutoffs(created, due):
-        members = np.isfinite(due) & (np.nan_to_num(due, posinf=0.0) % DAY == cutoff)
+        members = time_of_day == cutoff
         class_of[members] = len(classes)
         classes.append(_cutoff_class(cutoff, sample[members], float(created.max()), clock))
     rest = class_of < 0
@@ -147,7 +148,8 @@ def _cutoff_class(cutoff: float, orders: Floats, newest: float, clock: SiteClock
     weekdays: list[bool | None] = [None] * 7
     earliest = np.ceil((created + lead + 2 * _LEAD_STEP - cutoff) / DAY).astype(np.int64)
     taken = (due // DAY).astype(np.int64)
-    for first, last in set(zip(earliest.tolist(), taken.tolist(), strict=True)):
+    skips = earliest < taken
+    for first, last in set(zip(earliest[skips].tolist(), taken[skips].tolist(), strict=True)):
         for day in range(first, min(last, first + 7)):
             if day not in clock.closed:
                 weekdays[weekday(day)] = False

@@ -48,7 +48,8 @@ class Roster(NamedTuple):
 
     def _worked_by(self, time: float) -> float:
         period = self.period(time)
-        return float(self.worked[period] + (time - self.edges[period]) * self.working[period].any())
+        is_working = any(self.working[period].tolist())
+        return float(self.worked[period]) + (time - float(self.edges[period])) * is_working
 
 
 def round_the_clock(usual: Sequence[int]) -> Roster:

@@ -13,7 +13,9 @@ _RECENT_WAITS = 50
 
 def recent_mean(mean: float | None, value: float, seen: int) -> float:
     """An exponentially weighted mean, which is the plain mean while few values have been `seen`."""
-    return value if mean is None else mean + (value - mean) / min(max(seen, 1), _RECENT_WAITS)
+    if mean is None:
+        return value
+    return mean + (value - mean) / (_RECENT_WAITS if seen > _RECENT_WAITS else max(seen, 1))
 
 
 @dataclass(slots=True)

@@ -25,8 +25,7 @@ def record(**fields: type) -> np.dtype[np.void]:
 
 def joined(tables: Sequence[Records]) -> Records:
     """A copy of the tables, one after another. Numpy is slow to compare record types, so rows go as plain bytes."""
-    plain = f"V{tables[0].itemsize}"
-    return np.concatenate([table.view(plain) for table in tables]).view(tables[0].dtype)
+    return np.frombuffer(bytearray().join([table.tobytes() for table in tables]), tables[0].dtype)
 
 
 class Demand(NamedTuple):

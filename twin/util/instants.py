@@ -158,6 +158,13 @@ def parse_instant(value: object, timezone: tzinfo | None = None) -> float:
 
 def _validate(value: object, info: ValidationInfo) -> float:
     reader: InstantReader | None = info.context
+    # The usual form, as in 2026-01-05T06:01:51.422Z, needs none of a reader's rules.
+    is_plain = reader is None or type(reader) is InstantReader
+    if is_plain and type(value) is str and value[4:20:3] == "--T::." and value[-1] == "Z" and value[0] == "2":
+        try:
+            return datetime.fromisoformat(value).timestamp()
+        except ValueError:
+            pass
     if reader is not None:
         return reader.read_deadline(value) if info.field_name == "due" else reader.read(value)
     if isinstance(value, int | float) and not isinstance(value, bool) and 0 <= value < _LAST_EPOCH:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from datetime import UTC, date, datetime, timedelta, tzinfo
+from functools import lru_cache
 
 HOUR = 3600.0
 DAY = 24 * HOUR
@@ -10,6 +11,7 @@ _EPOCH = datetime(1970, 1, 1)  # noqa: DTZ001 (a local time has no zone)
 _LATEST = 250e9
 _OFFSET_STEP = 900.0
 """Clocks change only on the quarter hour."""
+_OFFSETS_KEPT = 256
 
 
 def weekday(day: int) -> int:
@@ -27,15 +29,10 @@ class SiteClock:
     def __init__(self, timezone: tzinfo | None = None, closed: Iterable[date] = ()) -> None:
         self._timezone = timezone or UTC
         self.closed = frozenset((day - _EPOCH.date()).days for day in closed)
-        self._last_offset = (0.0, self._offset(0.0))
+        self._offset = lru_cache(_OFFSETS_KEPT)(self._find_offset)
 
     def local(self, time: float) -> float:
-        step = time - time % _OFFSET_STEP
-        known, offset = self._last_offset
-        if step != known:
-            offset = self._offset(step)
-            self._last_offset = step, offset
-        return time + offset
+        return time + self._offset(time // _OFFSET_STEP)
 
     def day(self, time: float) -> int:
         return int(self.local(time) // DAY)
@@ -44,6 +41,6 @@ class SiteClock:
         """The first time that the clock shows `local`. A time that daylight saving skips falls an hour later."""
         return (_EPOCH + timedelta(seconds=min(local, _LATEST))).replace(tzinfo=self._timezone).timestamp()
 
-    def _offset(self, time: float) -> float:
-        offset = datetime.fromtimestamp(min(max(time, DAY), _LATEST), self._timezone).utcoffset()
+    def _find_offset(self, step: float) -> float:
+        offset = datetime.fromtimestamp(min(max(step * _OFFSET_STEP, DAY), _LATEST), self._timezone).utcoffset()
         return offset.total_seconds() if offset else 0.0

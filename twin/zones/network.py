@@ -5,8 +5,6 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
-
 from twin.estimation.future_demand import DemandForecast
 from twin.mirror import observations as seen
 from twin.mirror.queues import recent_mean
@@ -170,7 +168,7 @@ class ZoneNetwork:
         if self._record.start_gaps >= 20:
             return self._record.start_gap
         picks = self.model.estimates.pick_times.for_models()
-        return float(np.mean([mean for mean, _ in picks])) if picks else None
+        return sum([mean for mean, _ in picks]) / len(picks) if picks else None
 
     def _note_queue(self, queued: seen.OrderQueued) -> None:
         floor = self.model.floor

@@ -17,6 +17,10 @@ log = logging.getLogger(__name__)
 
 def add_published(batch: Batch, message: MqttMessage, outcomes: Sequence[Outcome]) -> None:
     """A message from the broker."""
+    if len(outcomes) == 1 and type(only := outcomes[0]) is Accepted and not message.retained:
+        only.topic = message.topic
+        batch.accepted.append(only)
+        return
     accepted = [outcome for outcome in outcomes if type(outcome) is Accepted]
     batch.add(accepted, message.topic, expect_repeats=message.retained)
     if len(accepted) == len(outcomes):

@@ -3,7 +3,7 @@
 import time
 from collections.abc import Callable, Mapping, Sequence
 from heapq import merge
-from itertools import islice
+from itertools import islice, repeat
 
 from twin.engine.site import SiteTwin
 from twin.forecasting.flow_snapshot import FlowSnapshot
@@ -32,7 +32,6 @@ class RunningFlow:
         self.work_seconds = 0.0
         """CPU time spent on events so far, which is about what replaying them would take."""
         self.analysis: FlowAnalysis | None = None
-        self._site = site
         self._turns = 0
         self._analysed: tuple[int, float] | None = None
         self._rests_until = 0.0
@@ -56,8 +55,8 @@ class RunningFlow:
     ) -> None:
         """Gives the twin a commit's events. Behind, only a sample of the orders is forecast; not yet warm, none."""
         began = time.thread_time()
-        streams = [[(event, self.zones[name]) for event in events] for name, events in commit.items()]
-        by_time = merge(*streams, key=lambda it: it[0].time) if len(streams) > 1 else iter(streams[0])
+        streams = [zip(events, repeat(self.zones[name])) for name, events in commit.items()]
+        by_time = merge(*streams, key=lambda it: it[0].time) if len(streams) > 1 else streams[0]
         while turn := list(islice(by_time, _EVENTS_PER_TURN)):
             self._turns += 1
             with self.lock:
@@ -65,7 +64,7 @@ class RunningFlow:
                     zone.twin.forecasting = is_warm(name) and not (behind and self._turns % _TURNS_PER_SAMPLE)
                 for event, zone in turn:
                     try:
-                        self._site.submit(zone.name, event, received)
+                        zone.twin.submit(event, received)
                     except Exception:
                         zone.note_failure("apply an event")
         self.work_seconds += time.thread_time() - began

@@ -67,8 +67,9 @@ class Intake:
         arrived = time.monotonic()
         with self._decoding:
             batch = Batch(_now_ms())
+            received = batch.received_ms / 1000
             for message in messages:
-                add_published(batch, message, self._decoder.decode(message, batch.received_ms / 1000))
+                add_published(batch, message, self._decoder.decode(message, received))
             size = sum([len(message.payload) for message in messages])
             size += _BYTES_AROUND_AN_EVENT * max(len(batch), len(messages))
             self._queue(_Delivery(batch, acknowledge, arrived, size))

@@ -58,6 +58,8 @@ class Decoder:
         outcomes = self.translate(message, received)
         if foreign := self._translator.foreign:
             outcomes = [outcome for outcome in outcomes if outcome.zone not in foreign]
+        if len(outcomes) == 1 and type(only := outcomes[0]) is Accepted:
+            return [self._horizon.admit(only, received)]
         return self.admit(outcomes, received)
 
     def translate(self, message: MqttMessage, received: float) -> list[Outcome]:

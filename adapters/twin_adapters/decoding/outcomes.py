@@ -30,6 +30,8 @@ class Accepted:
     """Its time was worked out with a `time_shift`."""
     id_is_ours: bool = False
     """The twin made its id from a row's key. With that id it is the same event, even once its station is filled in."""
+    topic: str = ""
+    """Where it came from, in case the database refuses it."""
 
     def move_to(self, time: float) -> None:
         self.event.time = round(time * 10**6) / 10**6

@@ -33,6 +33,7 @@ class _Route:
     text_mappers: list[Mapper]
     fleets: list[FleetReader]
     ignored: bool
+    only_native: bool
 
 
 class Translator:
@@ -74,13 +75,16 @@ class Translator:
         self.clock.received = received = self._distinct(received) if self._dates_on_receipt else received
         route = self._route(message.topic)
         payload = message.payload
-        again = message.redelivered or message.retained
         if route.ignored:
             return []
         try:
-            outcomes = self._read_text(route, payload, received) if route.text_mappers else []
-            if route.mappers or not route.text_mappers:
-                outcomes += self._read_json(route, parse_payload(payload), received, again)
+            if route.only_native:
+                outcomes = self._read_native(parse_payload(payload), route.zone)
+            else:
+                outcomes = self._read_text(route, payload, received) if route.text_mappers else []
+                if route.mappers or not route.text_mappers:
+                    again = message.redelivered or message.retained
+                    outcomes += self._read_json(route, parse_payload(payload), received, again)
         except UnreadableError as error:
             outcomes = [reject(route.zone if route.zone in self._site.zones else None, str(error), payload)]
         if received is not None:
@@ -128,7 +132,7 @@ class Translator:
         return apply_all(route.text_mappers, {"text": text}, route.levels, received) if text else []
 
     def _read_json(self, route: _Route, value: Any, received: float | None, again: bool) -> list[Outcome]:
-        if route.native and (not (route.mappers or route.fleets) or is_native(value)):
+        if route.native and is_native(value):
             return self._read_native(value, route.zone)
         if value == []:
             return []
@@ -165,6 +169,7 @@ class Translator:
             [it for it in mappers if it.mapping.text],
             reading,
             ignored=levels[3:] == ["decision"] if native else bool(fleets and not reading and not mappers),
+            only_native=native and not mappers and not reading,
         )
 
 

@@ -56,7 +56,10 @@ class Frames:
             flags = data[start]
             length = data[start + 1]
             at = start + 2
-            if length > 127:
+            if length > 127 and at < size and data[at] < 128:  # The usual two bytes, without a call.
+                length += (data[at] - 1) << 7
+                at += 1
+            elif length > 127:
                 length, at = _long_number(data, start + 1)
                 if at > size:
                     break

@@ -55,8 +55,6 @@ class Batch:
     retained: set[int] = field(default_factory=set)
     """The `id()` of those that are read again as a matter of course, such as retained messages: no duplicates."""
     refusals: list[Refusal] = field(default_factory=list)
-    topics: dict[int, str] = field(default_factory=dict)
-    """By `id()`, where the accepted ones came from, in case the database refuses one."""
     writes: list[Callable[[Connection], None]] = field(default_factory=list)
     """What else belongs in its commit, such as a poll's cursor. Each may be run twice."""
     unstorable: dict[int, str] = field(default_factory=dict)
@@ -69,7 +67,8 @@ class Batch:
 
     def add(self, accepted: list[Accepted], topic: str, expect_repeats: bool = False) -> None:
         self.accepted += accepted
-        self.topics.update(dict.fromkeys(map(id, accepted), topic))
+        for it in accepted:
+            it.topic = topic
         if expect_repeats:
             self.retained.update(map(id, accepted))
 
@@ -77,7 +76,6 @@ class Batch:
         self.accepted += other.accepted
         self.retained |= other.retained
         self.refusals += other.refusals
-        self.topics |= other.topics
         self.writes += other.writes
         self.memory += other.memory
 
@@ -241,7 +239,7 @@ class Journal:
 
 def _refusal(batch: Batch, accepted: Accepted, cause: str) -> Refusal:
     """It counts as redelivered, so that the same event is rejected only once."""
-    topic = printable(batch.topics.get(id(accepted), "")[:TOPIC_CHARACTERS])
+    topic = printable(accepted.topic[:TOPIC_CHARACTERS])
     log.warning("Rejected a message on %s: %s", topic, cause, extra={"zone": accepted.zone})
     reject = Reject(batch.received_ms / 1000, accepted.zone, topic, cause, excerpt(accepted.text.encode()))
     return Refusal(reject, stable_id(accepted.text), packet=0, redelivered=True, retained=False)
