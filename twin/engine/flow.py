@@ -1,6 +1,7 @@
 """The twin of one flow: zones that `next` joins, or a zone on its own."""
 
 from collections.abc import Callable, Mapping
+from concurrent.futures import Executor
 from dataclasses import replace
 from itertools import chain
 from math import inf
@@ -69,6 +70,15 @@ class FlowTwin:
     def accuracy(self) -> Accuracy:
         """Of the journeys' first forecasts."""
         return (self.state if self._journeys else self.zones[self.name].state).forecaster.scores.report()
+
+    def roll_out_on(self, executor: Executor) -> None:
+        """From now on journeys are forecast some events later. Call `finish_forecasts` before reading any."""
+        if self._journeys:
+            self._journeys.postponed.executor = executor
+
+    def finish_forecasts(self) -> None:
+        if self._journeys:
+            self._journeys.postponed.finish()
 
     def is_first(self, zone: str) -> bool:
         return not self._flow.previous[zone]

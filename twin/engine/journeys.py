@@ -1,15 +1,17 @@
 """Follows and forecasts the journeys of a flow of several zones."""
 
 from collections import deque
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import partial
 
 from twin.config.flows import Flow
 from twin.config.site import Settings
 from twin.engine.flow_network import FlowNetwork
+from twin.engine.postponed import PostponedSteps
 from twin.engine.state import FlowState
 from twin.engine.zone import ZoneTwin
 from twin.forecasting.distribution import IssuedForecast, Quantiles
+from twin.forecasting.forecaster import NewOrder
 from twin.mirror import observations as seen
 from twin.mirror.journeys import Journey, JourneyTracker
 from twin.mirror.records import Order
@@ -29,7 +31,8 @@ class FlowJourneys:
         self._settings = settings
         self._following = {name: zone.config.next for name, zone in zones.items()}
         self._previous = flow.previous
-        self.tracker = JourneyTracker(state.journeys, self._following, self._moved, state.forecaster.forget)
+        self.postponed = PostponedSteps(state.forecaster)
+        self.tracker = JourneyTracker(state.journeys, self._following, self._moved, self._forgotten)
         self.network = FlowNetwork(flow, zones, state, self.tracker)
         self.ended: deque[tuple[Journey, IssuedForecast | None]] = deque(maxlen=_LEAVING_AT_ONCE)
         self._take_up_open_orders()
@@ -98,15 +101,22 @@ class FlowJourneys:
         self.network.follow(journey)
         if journey.status == "open" or journey.closed is None:
             return
-        forecaster = self._state.forecaster
-        self.ended.append((journey, forecaster.issued.get(journey.order)))
         if journey.status != "cancelled" and journey.stays and all(stay.left for stay in journey.stays.values()):
             self._state.routes.add_journey(journey, self._following)
-        if journey.status == "completed" and journey.is_timed and journey.order in forecaster.groups:
-            trainer = self._zones[next(iter(journey.stays))].forecasts.trainer
-            forecaster.learn(journey.order, journey.created, journey.closed, trainer)
+        is_example = journey.status == "completed" and journey.is_timed
+        self.postponed.add(partial(self._learn, journey, (journey.created, journey.closed) if is_example else None))
+
+    def _learn(self, journey: Journey, span: tuple[float, float] | None) -> None:
+        """`span` is its start and end as they were when it ended, if it is one to learn from."""
+        forecaster = self._state.forecaster
+        self.ended.append((journey, forecaster.issued.get(journey.order)))
+        if span and journey.order in forecaster.groups:
+            forecaster.learn(journey.order, *span, self._zones[next(iter(journey.stays))].forecasts.trainer)
         else:
             forecaster.drop(journey.order)
+
+    def _forgotten(self, name: str) -> None:
+        self.postponed.add(partial(self._state.forecaster.forget, name))
 
     def _forecast(self, name: str, queued: seen.OrderQueued) -> None:
         order = queued.order
@@ -123,9 +133,12 @@ class FlowJourneys:
         loads = [len(it.state.floor.orders) for it in self._zones.values()]
         figures = [*met.figures, len(self._state.journeys.open), max(loads), loads[-1]]
         met = met._replace(station=f"{name} {met.station}", figures=figures)
-        forecaster.issue(order, unless_compiling(self._simulate, order, name), met, zone.forecasts.trainer)
+        new = NewOrder.of(order, forecaster.orders)
+        simulated = unless_compiling(self._simulate, order, name)
+        trainer = zone.forecasts.trainer
+        self.postponed.add(lambda: forecaster.issue(new, simulated() if simulated else None, met, trainer))
 
-    def _simulate(self, order: Order, zone: str) -> Quantiles | None:
+    def _simulate(self, order: Order, zone: str) -> Callable[[], Quantiles] | None:
         now = self._zones[zone].state.floor.now
         figures: list[ZoneFigures] = list(filter(None, self.network.figures(now, keep=True).values()))
         if len(figures) < len(self._zones):
@@ -138,4 +151,5 @@ class FlowJourneys:
             lambda: self.network.build(now, figures, keep=True),
             self._state.forecaster.orders % 2**32,
             zone,
+            self.postponed.executor,
         )

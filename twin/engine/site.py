@@ -12,7 +12,7 @@ from twin.engine.flow import FlowTwin
 from twin.engine.zone import ZoneTwin
 from twin.forecasting.boosting import Trainer
 from twin.forecasting.flow_snapshot import FlowSnapshot
-from twin.forecasting.outlook import analyse_flow, site_outlook
+from twin.forecasting.outlook import FlowAnalysis, analyse_flow, site_outlook
 from twin.forecasting.snapshot import Snapshot
 from twin.schema.decisions import Decision
 from twin.schema.events import Event
@@ -69,6 +69,8 @@ class SiteTwin:
         """Apply the events that are held back in case earlier ones still come."""
         for twin in self.zones.values():
             twin.flush()
+        for flow in self.flows.values():
+            flow.finish_forecasts()
 
     def report(self, zone: str) -> ZoneReport:
         """A zone as of now, with a steady state and forecasts that are worked out for this call."""
@@ -82,10 +84,14 @@ class SiteTwin:
 
     def outlook(self, now: float = 0.0) -> Outlook | None:
         """Worked out for this call, and kept to be held against the outcome. None before the first event."""
+        return site_outlook(self.flow_analyses(now))
+
+    def flow_analyses(self, now: float = 0.0) -> list[FlowAnalysis]:
+        """Each flow's part of the outlook."""
         analyses = [analyse_flow(snapshot) for snapshot in self.flow_snapshots(now)]
         for analysis in analyses:
             self.flows[analysis.name].keep_outlook(analysis)
-        return site_outlook(analyses)
+        return analyses
 
     def journey(self, order: str) -> JourneyReport | None:
         """With forecasts that are worked out for this call. If several flows know the name, the newest."""

@@ -11,7 +11,7 @@ from twin.engine.state import ZoneState
 from twin.forecasting.boosting import Trainer
 from twin.forecasting.deciles import deciles
 from twin.forecasting.distribution import Quantiles
-from twin.forecasting.forecaster import Circumstances
+from twin.forecasting.forecaster import Circumstances, NewOrder
 from twin.forecasting.snapshot import AskedOrders
 from twin.mirror import observations as seen
 from twin.mirror.records import Order
@@ -156,7 +156,8 @@ class ZoneForecasts:
         forecaster.orders += 1
         if self.is_on and forecaster.orders % self.sample_every == 0:
             order = queued.order
-            forecaster.issue(order, unless_compiling(self._simulate, order), self.circumstances(order), self.trainer)
+            new = NewOrder.of(order, forecaster.orders)
+            forecaster.issue(new, unless_compiling(self._simulate, order), self.circumstances(order), self.trainer)
         else:
             forecaster.scores.thinned += 1
             if self.is_on and not self._model.has_own_kernel:
@@ -178,7 +179,7 @@ class ZoneForecasts:
                 self.assumed,
                 lambda: self._network.alone(now, figures, None if NOWHERE in stations else sorted(stations)),
                 seed,
-            )
+            )()
         parameters = state.parameters.get(state.estimates, now, state.forecaster.orders)
         if parameters is None:
             return None

@@ -6,7 +6,7 @@ from the state of the floor. The three are blended by their pinball losses, and 
 
 from dataclasses import dataclass, field
 from math import log2
-from typing import NamedTuple
+from typing import NamedTuple, Self
 from zlib import crc32
 
 from twin.forecasting.accuracy import Scores
@@ -18,6 +18,25 @@ from twin.forecasting.learned import LearnedLayer, OpenExample
 from twin.mirror.records import Order
 
 _USED_WEIGHT = 0.25
+
+
+class NewOrder(NamedTuple):
+    """An order as it was at its creation."""
+
+    id: str
+    serial: int
+    created: float
+    due: float | None
+    priority: int
+    picks: int
+    first_sku: str | None
+    quantity: float
+
+    @classmethod
+    def of(cls, order: Order, serial: int) -> Self:
+        picks = order.picks
+        contents = len(picks), picks[0].sku if picks else None, sum([pick.qty or 1.0 for pick in picks])
+        return cls(order.id, serial, order.created, order.due, order.priority, *contents)
 
 
 class Circumstances(NamedTuple):
@@ -47,13 +66,13 @@ class Forecaster:
     station_codes: dict[str, int] = field(default_factory=dict)
     """A number for each station that, unlike its index, outlasts edits to the site file."""
 
-    def issue(self, order: Order, simulated: Quantiles | None, met: Circumstances, trainer: Trainer) -> None:
+    def issue(self, order: NewOrder, simulated: Quantiles | None, met: Circumstances, trainer: Trainer) -> None:
         code = -1 if met.station is None else self.station_codes.setdefault(met.station, len(self.station_codes))
-        product = f"{code} ={order.picks[0].sku}" if len(order.picks) == 1 else f"{code} x{_coarse(len(order.picks))}"
+        product = f"{code} ={order.first_sku}" if order.picks == 1 else f"{code} x{_coarse(order.picks)}"
         alike = f"{order.priority} {product}"
         groups = "", str(code), product, f"{'busy' if met.ahead else 0} {alike}", f"{_coarse(met.ahead)} {alike}"
         self.groups[order.id] = groups
-        forecast = self.calibration.forecast(simulated, groups, self.orders, self.scores.baseline())
+        forecast = self.calibration.forecast(simulated, groups, order.serial, self.scores.baseline())
         if forecast is None:
             return
         corrected = forecast.quantiles
@@ -65,8 +84,8 @@ class Forecaster:
             code,
             crc32(product.encode(errors="replace")) % 1000,
             met.ahead,
-            len(order.picks),
-            sum(pick.qty or 1.0 for pick in order.picks),
+            order.picks,
+            order.quantity,
             order.priority,
             -1.0 if order.due is None else order.due - order.created,
             *met.figures,
@@ -79,7 +98,7 @@ class Forecaster:
             forecast.trust += (1 - forecast.trust) * self.blend.weights[1][SIMULATION]
         self.issued[order.id] = forecast
         ripe = order.created + forecast.quantiles[2]
-        self.learned.follow(order.id, OpenExample(order.created, base, ripe, features), self.orders)
+        self.learned.follow(order.id, OpenExample(order.created, base, ripe, features), order.serial)
 
     def learn(self, name: str, created: float | None, completed: float, trainer: Trainer) -> None:
         """`created` is None if no event told of it."""

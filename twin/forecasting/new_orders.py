@@ -5,10 +5,14 @@ come take the stand-ins' forecasts, while the floor has had little time to depar
 """
 
 from collections.abc import Callable
+from concurrent.futures import Executor
 from dataclasses import dataclass, field
+from functools import partial
 from math import log2
+from typing import Annotated, Any
 
 import numpy as np
+from pydantic import Field
 
 from twin.forecasting.deciles import deciles
 from twin.forecasting.distribution import Quantiles
@@ -34,6 +38,8 @@ class StandIns:
     until: float
     most_picks: float
     quantiles: list[Quantiles]
+    fill: Annotated[Any, Field(exclude=True)] = None
+    """While their simulation runs on another thread, the function that waits for it and fills them in."""
 
 
 @dataclass(slots=True)
@@ -53,17 +59,24 @@ class NewOrderForecasts:
         build: Callable[[], NetworkInput],
         seed: int,
         zone: str = "",
-    ) -> Quantiles:
-        """The order's time in the network that `build` gives, whose zones serve in the ways that `serves` names."""
+        executor: Executor | None = None,
+    ) -> Callable[[], Quantiles]:
+        """The order's time in the network that `build` gives, whose zones serve in the ways that `serves` names.
+
+        With an `executor` the simulation runs there, and the function that is returned waits for it.
+        """
         if assumed != self.assumed or len(self.stand_ins) > _MOST_CLASSES:
             self.assumed = assumed
             self.stand_ins = {}
         of_class = f"{zone} {_class_of(order, serves)}"
         ready = self.stand_ins.pop(of_class, None)
+        if ready and ready.fill:
+            ready.fill()
+        created = order.created
         if ready and ready.quantiles and now < ready.until and len(order.picks) <= ready.most_picks:
             self.stand_ins[of_class] = ready
             p10, p50, p90 = ready.quantiles.pop()
-            return p10 - order.created, p50 - order.created, p90 - order.created
+            return lambda: (p10 - created, p50 - created, p90 - created)
         given = build()
         key = order_key(order.id)
         keys = [key]
@@ -75,14 +88,29 @@ class NewOrderForecasts:
             stand_ins = _stand_ins(tasks, own, serves, mean_picks, not _is_at_cutoff(order))
             keys += stand_ins["order"][:: len(own)].tolist()
             given = given._replace(state=given.state._replace(tasks=joined([tasks, stand_ins])))
-        rollouts = simulate_network(asking(given, orders=np.array(keys), budget=_STEPS), seed)
-        own_time, *later = deciles(rollouts.completions).tolist()
-        if later:
-            lasts = max(_STAND_IN_SHARE * own_time[0], len(tasks) / _TASKS_PER_STAND_IN)
-            instants = [(now + p10, now + p50, now + p90) for p10, p50, p90 in reversed(later)]
-            self.stand_ins[of_class] = StandIns(now + lasts, 4 * mean_picks + 2, instants)
-        age = now - order.created
-        return own_time[0] + age, own_time[1] + age, own_time[2] + age
+        simulate = partial(simulate_network, asking(given, orders=np.array(keys), budget=_STEPS), seed)
+        rollouts = executor.submit(simulate).result if executor else simulate
+        coming = StandIns(now, 4 * mean_picks + 2, [])
+        shortest = len(tasks) / _TASKS_PER_STAND_IN
+        found: list[Quantiles] = []
+
+        def result() -> Quantiles:
+            if not found:
+                own_time, *later = deciles(rollouts().completions).tolist()
+                coming.until = now + max(_STAND_IN_SHARE * own_time[0], shortest)
+                coming.quantiles = [(now + p10, now + p50, now + p90) for p10, p50, p90 in reversed(later)]
+                coming.fill = None
+                age = now - created
+                found.append((own_time[0] + age, own_time[1] + age, own_time[2] + age))
+            return found[0]
+
+        if executor:
+            coming.fill = result
+        else:
+            result()
+        if len(keys) > 1:
+            self.stand_ins[of_class] = coming
+        return result
 
 
 def _class_of(order: Order, serves: set[str]) -> str:

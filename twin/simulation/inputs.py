@@ -25,7 +25,8 @@ def record(**fields: type) -> np.dtype[np.void]:
 
 def joined(tables: Sequence[Records]) -> Records:
     """A copy of the tables, one after another. Numpy is slow to compare record types, so rows go as plain bytes."""
-    return np.frombuffer(bytearray().join([table.tobytes() for table in tables]), tables[0].dtype)
+    content = bytearray().join([table.tobytes() for table in tables])
+    return np.ndarray((sum(map(len, tables)), *tables[0].shape[1:]), tables[0].dtype, content)
 
 
 class Demand(NamedTuple):

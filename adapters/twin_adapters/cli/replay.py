@@ -48,6 +48,14 @@ def replay(
         bool,
         typer.Option("--keep-order", envvar="TWIN_KEEP_ORDER", help="Do not sort: meet late events as a daemon did."),
     ] = False,
+    jobs: Annotated[
+        int | None,
+        typer.Option(
+            envvar="TWIN_JOBS",
+            min=1,
+            help="The most processes that share the flows. By default one for each core, if the log is long.",
+        ),
+    ] = None,
     date_order: DateOrderOption = None,
     decimal: Decimal = None,
     encoding: Encoding = None,
@@ -71,7 +79,7 @@ def replay(
     options = ReadOptions(encoding, date_order, decimal, topic)
     with ExitStack() as stack, progress_bar() as progress:
         files = {name: stack.enter_context(whole_file(path)) for name, path in outputs.items()}
-        result = backtest.replay(site, logs, options, by_time=not keep_order, progress=progress, **files)
+        result = backtest.replay(site, logs, options, by_time=not keep_order, jobs=jobs, progress=progress, **files)
     if as_json:
         print(TypeAdapter(type(result.report)).dump_json(result.report, indent=2).decode())
     else:

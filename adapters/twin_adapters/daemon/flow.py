@@ -32,6 +32,7 @@ class RunningFlow:
         self.work_seconds = 0.0
         """CPU time spent on events so far, which is about what replaying them would take."""
         self.analysis: FlowAnalysis | None = None
+        self._site = site
         self._turns = 0
         self._analysed: tuple[int, float] | None = None
         self._rests_until = 0.0

@@ -21,19 +21,22 @@ class Horizon:
         self._newest = max(self._newest, newest)
 
     def admit(self, accepted: Accepted, now: float) -> Outcome:
-        time, latest = accepted.event.time, self._latest.get(accepted.zone, 0.0)
+        reason = self.objection(accepted.zone, accepted.event.time, now)
+        return accepted if reason is None else reject(accepted.zone, reason, accepted.text.encode())
+
+    def objection(self, zone: str, time: float, now: float) -> str | None:
+        """Why an event of that time is refused. If it is not, the zone has now reached that time."""
+        latest = self._latest.get(zone, 0.0)
         if time < LAST_UNSET_TIME and is_unset(time, max(latest, self._newest)):
-            reason = (
+            return (
                 f"time: {format_instant(time)} is a placeholder or from a clock that was not set, "
                 "and no time of receipt can stand in for it"
             )
-            return reject(accepted.zone, reason, accepted.text.encode())
         if time > latest:
             if time - limits.FUTURE_SECONDS > latest and time - limits.FUTURE_SECONDS > now:
-                reason = (
+                return (
                     f"time: {format_instant(time)} is more than {limits.FUTURE_SECONDS / 86_400:g} days ahead of both "
                     "the clock and the zone's last event"
                 )
-                return reject(accepted.zone, reason, accepted.text.encode())
-            self._latest[accepted.zone] = time
-        return accepted
+            self._latest[zone] = time
+        return None

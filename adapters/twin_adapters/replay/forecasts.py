@@ -7,24 +7,22 @@ from typing import TextIO
 from twin.schema.reports import JourneyReport, OrderReport
 from twin.util.instants import format_instant
 from twin_adapters.files.csv_output import write_rows
+from twin_adapters.replay.sheets import Sheet
 
 _HEADER = ("zone", "order", "created", "p10", "p50", "p90", "actual")
-_SCHEMA = "CREATE TABLE forecasts (zone, name, created, p10, p50, p90, actual, PRIMARY KEY (created, zone, name))"
 
 
-class ForecastSheet:
+class ForecastSheet(Sheet):
     """An order may be given again once more is known of it, and the later word stands."""
 
     def __init__(self, database: sqlite3.Connection) -> None:
-        self._database = database
-        database.execute(_SCHEMA)
+        super().__init__(database, "forecasts", "zone, name, created, p10, p50, p90, actual", "created, zone, name")
 
     def add(self, zone: str, orders: Iterable[OrderReport]) -> None:
-        rows = ((zone, order.order, order.created, *rounded_seconds(order)) for order in orders)
-        self._database.executemany("INSERT OR REPLACE INTO forecasts VALUES (?,?,?,?,?,?,?)", rows)
+        self.add_rows((zone, order.order, order.created, *rounded_seconds(order)) for order in orders)
 
     def write(self, output: TextIO) -> None:
-        rows = self._database.execute("SELECT * FROM forecasts ORDER BY created, zone, name")
+        rows = self.rows()
         write_rows(output, [_HEADER])
         write_rows(output, ((zone, name, format_instant(created), *rest) for zone, name, created, *rest in rows))
 

@@ -2,7 +2,8 @@
 
 import sqlite3
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from itertools import islice
 
 from twin.config.site import Site
 from twin.schema.events import EVENT, Event
@@ -17,12 +18,13 @@ from twin_adapters.replay.future_events import redate_lone_future_events
 from twin_adapters.replay.order_lines import with_lines_joined
 from twin_adapters.replay.recording import Recording
 from twin_adapters.replay.skipped import Skipped
-from twin_adapters.replay.spool import Spool
+from twin_adapters.replay.spool import Spool, Spooled
 
 Progress = Callable[[str, int, int], None]
 """Takes the name of the stage, how much of it is done, and how much there is."""
 
 _ENTRIES_PER_STEP = 1_000
+_PARSED_AT_ONCE = 200
 
 
 class Intake:
@@ -44,6 +46,15 @@ class Intake:
     def duplicates(self) -> int:
         return self._spool.offered - self._spool.kept
 
+    @property
+    def distinct(self) -> int:
+        return self._spool.kept
+
+    @property
+    def events_by_zone(self) -> dict[str, int]:
+        """With their duplicates."""
+        return self._spool.offered_by_zone
+
     def notes(self) -> list[str]:
         """What a reader of the result should know about the files."""
         ignored = (
@@ -59,7 +70,7 @@ class Intake:
         for index, file in enumerate(files):
             for count, entry in enumerate(self._recording.entries(file)):
                 self.entries += 1
-                self.entries_with_events += any(type(it) is Accepted for it in entry.outcomes)
+                self.entries_with_events += Accepted in map(type, entry.outcomes)
                 self._ignored += not entry.outcomes
                 if entry.received is not None:
                     self._with_receipts.add(index)
@@ -87,9 +98,10 @@ class Intake:
             self._spool.replace(self._recording.backdated.pop())
 
     def events(self, by_time: bool, progress: Progress) -> Iterator[Event]:
-        return with_lines_joined(self._admitted(by_time, progress))
+        return events_of((it.text, it.from_table) for it in self.admitted(by_time, progress))
 
-    def _admitted(self, by_time: bool, progress: Progress) -> Iterator[tuple[Event, bool]]:
+    def admitted(self, by_time: bool, progress: Progress) -> Iterator[Spooled]:
+        """The same, still as text."""
         files = self._recording.files
         spool = self._spool
         tables = [detect_format(file) is Format.TABLE for file in files]
@@ -103,11 +115,24 @@ class Intake:
         if newest > now:
             # A recording may lie in the future as a whole. What is refused is an event far ahead of the rest.
             now = max(now, spool.median_time())
-        for count, (file, line, text) in enumerate(spool.read(by_time)):
-            event = EVENT.validate_json(text)
-            if isinstance(it := horizon.admit(Accepted(event.zone or "", event, text), now), Rejected):
-                self.skipped.add(files[file].place, line, it.reason)
-            else:
-                yield event, tables[file]
-            if count % _ENTRIES_PER_STEP == 0:
-                progress("Replaying", count, spool.kept)
+        done = 0
+        for page in spool.read(by_time):
+            progress("Replaying", done, spool.kept)
+            done += len(page)
+            for file, line, zone, moment, text in page:
+                if reason := horizon.objection(zone, moment, now):
+                    self.skipped.add(files[file].place, line, reason)
+                else:
+                    yield Spooled(zone, moment, text, tables[file])
+
+
+def events_of(lines: Iterable[tuple[str, bool]]) -> Iterator[Event]:
+    """From each event's text, and whether it is from a table."""
+    return with_lines_joined(_parsed(iter(lines)))
+
+
+def _parsed(lines: Iterator[tuple[str, bool]]) -> Iterator[tuple[Event, bool]]:
+    """Many at once, which takes half the time of parsing each between the twin's steps."""
+    while some := list(islice(lines, _PARSED_AT_ONCE)):
+        texts, from_table = zip(*some, strict=True)
+        yield from zip([*map(EVENT.validator.validate_json, texts)], from_table, strict=True)

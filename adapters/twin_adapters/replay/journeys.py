@@ -8,28 +8,24 @@ from twin.schema.reports import JourneyReport, OrderReport
 from twin.util.instants import format_instant
 from twin_adapters.files.csv_output import write_rows
 from twin_adapters.replay.forecasts import rounded_seconds
+from twin_adapters.replay.sheets import Sheet
 
 _HEADER = ("order", "created", "due", "p10", "p50", "p90", "late_probability", "actual")
-_SCHEMA = """
-CREATE TABLE journeys (flow, name, created, due, p10, p50, p90, late, actual, PRIMARY KEY (created, flow, name))
-"""
+_COLUMNS = "flow, name, created, due, p10, p50, p90, late, actual"
 
 
-class JourneySheet:
+class JourneySheet(Sheet):
     """A journey may be given again once more is known of it, and the later word stands."""
 
     def __init__(self, database: sqlite3.Connection) -> None:
-        self._database = database
-        database.execute(_SCHEMA)
+        super().__init__(database, "journeys", _COLUMNS, "created, flow, name")
 
     def add(self, flow: str, journeys: Iterable[JourneyReport | OrderReport]) -> None:
         """In a flow of one zone, an order is its own journey."""
-        self._database.executemany(
-            "INSERT OR REPLACE INTO journeys VALUES (?,?,?,?,?,?,?,?,?)", ((flow, *_row(it)) for it in journeys)
-        )
+        self.add_rows((flow, *_row(it)) for it in journeys)
 
     def write(self, output: TextIO) -> None:
-        rows = self._database.execute("SELECT * FROM journeys ORDER BY created, flow, name")
+        rows = self.rows()
         write_rows(output, [_HEADER])
         write_rows(
             output,

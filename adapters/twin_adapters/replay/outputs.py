@@ -1,102 +1,165 @@
-"""The files that a replay writes besides its report."""
+"""Drives a site's twin through a replay, and gathers what is to be written besides the report."""
 
 import sqlite3
+import sys
+from collections.abc import Collection, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
 from math import ceil, inf
-from typing import NamedTuple, TextIO
+from typing import NamedTuple, Self, TextIO
 
 from pydantic import TypeAdapter
 
-from twin.engine.site import ReviewSchedule, SiteTwin
-from twin.schema.decisions import Decision
+from twin.config.site import Site
+from twin.engine.flow import FlowTwin
+from twin.engine.site import ReviewSchedule, SiteTwin, site_clock
+from twin.engine.zone import ZoneTwin
+from twin.forecasting.boosting import Trainer
 from twin.schema.events import Event
 from twin.schema.outlook import Outlook
+from twin.schema.reports import ZoneReport
 from twin.util.local_time import HOUR
+from twin_adapters.garbage import rare_collections
 from twin_adapters.replay.forecasts import ForecastSheet
 from twin_adapters.replay.journeys import JourneySheet
+from twin_adapters.replay.sheets import DecisionSheet
 
 _OUTLOOK = TypeAdapter(Outlook)
 _EVENTS_PER_DRAIN = 1_000
-_ZONE_SAMPLE = 20
-"""Where journeys are written and the zones' own forecasts are not, one order in so many is enough to score those."""
+_LEAST_ZONE_SAMPLE, _EVENTS_PER_ZONE_SAMPLE = 20, 3_000
 _LONGEST_SILENCE = 31 * 24 * HOUR
+_SWITCH_SECONDS = 1e-4
+"""The thread of the rollouts needs the interpreter for a moment before and after each, and waits this long for it."""
 
 
-class OutputFiles(NamedTuple):
-    """Each is None unless it was asked for."""
+class Wanted(NamedTuple):
+    """Which of the orders' forecasts are written, from a log of so many `events`."""
 
-    forecasts: TextIO | None
-    journeys: TextIO | None
-    decisions: TextIO | None
-    outlooks: TextIO | None
+    forecasts: bool
+    journeys: bool
+    events: int
+
+    @property
+    def zone_sample(self) -> int:
+        """Where only journeys are written, one order in so many is enough to score the zones along their way."""
+        only_journeys = self.journeys and not self.forecasts
+        return max(self.events // _EVENTS_PER_ZONE_SAMPLE, _LEAST_ZONE_SAMPLE) if only_journeys else 1
+
+
+class Sheets(NamedTuple):
+    """Each is None unless it is wanted."""
+
+    forecasts: ForecastSheet | None
+    journeys: JourneySheet | None
+
+    @classmethod
+    def of(cls, wanted: Wanted, database: sqlite3.Connection) -> Self:
+        forecasts = ForecastSheet(database) if wanted.forecasts else None
+        return cls(forecasts, JourneySheet(database) if wanted.journeys else None)
+
+
+class Outcome(NamedTuple):
+    """The twin's part of a replay's report."""
+
+    applied: int
+    zones: dict[str, ZoneReport]
+    outlook: Outlook | None
+
+
+@contextmanager
+def recording(site: Site, zones: Collection[str], wanted: Wanted, sheets: Sheets) -> Iterator["Recorder"]:
+    """A recorder for some whole flows, with a thread that grows trees and one that rolls journeys out."""
+    with rare_collections(), ThreadPoolExecutor(1) as training, ThreadPoolExecutor(1) as rolling, ExitStack() as stack:
+        clock = site_clock(site)
+        own = {name: ZoneTwin(name, it, site.settings, clock=clock) for name, it in site.zones.items() if name in zones}
+        twin = SiteTwin(site, own, trainer=Trainer(training))
+        stack.callback(sys.setswitchinterval, sys.getswitchinterval())
+        for flow in twin.flows.values():
+            if len(flow.zones) > 1:
+                sys.setswitchinterval(_SWITCH_SECONDS)
+                flow.roll_out_on(rolling)
+                for zone in flow.zones.values():
+                    zone.forecasts.sample_every = wanted.zone_sample
+        yield Recorder(twin, sheets)
 
 
 class Recorder:
     """Gives events to a site's twin, and writes down what it said along the way."""
 
-    def __init__(self, twin: SiteTwin, files: OutputFiles, database: sqlite3.Connection) -> None:
-        self.applied = 0
-        self._twin = twin
-        self._files = files
-        self._forecasts = ForecastSheet(database) if files.forecasts else None
-        self._journeys = JourneySheet(database) if files.journeys else None
-        self._reviews = ReviewSchedule(twin) if files.decisions else None
-        self._decisions: dict[str, Decision] = {}
-        self._next_hour = -inf if files.outlooks else inf
-        for name, zone in twin.zones.items():
-            if files.journeys and not files.forecasts and len(twin.flow_of[name].zones) > 1:
-                zone.forecasts.sample_every = _ZONE_SAMPLE
+    def __init__(self, twin: SiteTwin, sheets: Sheets) -> None:
+        self.twin = twin
+        self.sheets = sheets
+        self._applied = dict.fromkeys(twin.flows, 0)
+        self._reviews: tuple[ReviewSchedule, DecisionSheet] | None = None
+        self._outlooks: TextIO | None = None
+        self._next_hour = inf
+
+    @property
+    def applied(self) -> int:
+        return sum(self._applied.values())
+
+    def keep_decisions(self, sheet: DecisionSheet) -> None:
+        self._reviews = ReviewSchedule(self.twin), sheet
+
+    def write_outlooks(self, output: TextIO) -> None:
+        self._outlooks = output
+        self._next_hour = -inf
 
     def submit(self, event: Event) -> None:
+        zone = event.zone or ""
         if event.time >= self._next_hour:
             self._write_outlooks(event.time)
         if self._reviews:
-            self._decisions.update((it.id, it) for it in self._reviews.submit(event.zone or "", event, event.time))
+            schedule, sheet = self._reviews
+            sheet.add(schedule.submit(zone, event, event.time))
         else:
-            self._twin.submit(event.zone or "", event)
-        self.applied += 1
-        if self.applied % _EVENTS_PER_DRAIN == 0:
-            self._drain()
+            self.twin.submit(zone, event)
+        flow = self.twin.flow_of[zone]
+        self._applied[flow.name] += 1
+        if self._applied[flow.name] % _EVENTS_PER_DRAIN == 0:
+            self._drain(flow)
 
     def finish(self) -> None:
-        files = self._files
-        if self._reviews and files.decisions:
-            self._decisions.update((it.id, it) for it in self._reviews.finish())
-            files.decisions.writelines(f"{decision.model_dump_json()}\n" for decision in self._decisions.values())
-        self._twin.flush()
-        self._drain()
-        if self._forecasts and files.forecasts:
-            for name, zone in self._twin.zones.items():
-                self._forecasts.add(name, zone.open_orders())
-            self._forecasts.write(files.forecasts)
-        if self._journeys and files.journeys:
-            for name, flow in self._twin.flows.items():
-                self._journeys.add(
-                    name, flow.open_journeys() if len(flow.zones) > 1 else flow.zones[name].open_orders()
-                )
-            self._journeys.write(files.journeys)
+        """After the last event. The orders that are still open join the sheets."""
+        forecasts, journeys = self.sheets
+        if self._reviews:
+            schedule, sheet = self._reviews
+            sheet.add(schedule.finish())
+        self.twin.flush()
+        for flow in self.twin.flows.values():
+            self._drain(flow)
+            if forecasts:
+                for name, zone in flow.zones.items():
+                    forecasts.add(name, zone.open_orders())
+            if journeys:
+                is_one_zone = len(flow.zones) == 1
+                journeys.add(flow.name, flow.zones[flow.name].open_orders() if is_one_zone else flow.open_journeys())
+
+    def outcome(self) -> Outcome:
+        return Outcome(self.applied, {name: self.twin.report(name) for name in self.twin.zones}, self.twin.outlook())
 
     def _write_outlooks(self, until: float) -> None:
         """One for each full hour up to `until`, but none for a silence of over a month."""
-        assert self._files.outlooks
+        assert self._outlooks
         if until - self._next_hour > _LONGEST_SILENCE:
             self._next_hour = ceil(until / HOUR) * HOUR
         while self._next_hour <= until:
-            self._twin.flush()
-            outlook = self._twin.outlook(self._next_hour) or Outlook(self._next_hour, [], [])
-            self._files.outlooks.write(_OUTLOOK.dump_json(outlook).decode() + "\n")
+            self.twin.flush()
+            outlook = self.twin.outlook(self._next_hour) or Outlook(self._next_hour, [], [])
+            self._outlooks.write(_OUTLOOK.dump_json(outlook).decode() + "\n")
             self._next_hour += HOUR
 
-    def _drain(self) -> None:
-        for flow in self._twin.flows.values():
-            ended = flow.take_ended()
-            if self._journeys:
-                self._journeys.add(flow.name, ended)
-            for name, zone in flow.zones.items():
-                if not self._forecasts and not (self._journeys and len(flow.zones) == 1):
-                    zone.forget_closed()
-                    continue
-                closed = zone.take_closed()
-                if self._forecasts:
-                    self._forecasts.add(name, closed)
-                if self._journeys and len(flow.zones) == 1:
-                    self._journeys.add(name, closed)
+    def _drain(self, flow: FlowTwin) -> None:
+        forecasts, journeys = self.sheets
+        ended = flow.take_ended()
+        if journeys:
+            journeys.add(flow.name, ended)
+        for name, zone in flow.zones.items():
+            if not forecasts and not (journeys and len(flow.zones) == 1):
+                zone.forget_closed()
+                continue
+            closed = zone.take_closed()
+            if forecasts:
+                forecasts.add(name, closed)
+            if journeys and len(flow.zones) == 1:
+                journeys.add(name, closed)

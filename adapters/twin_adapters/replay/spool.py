@@ -11,7 +11,7 @@ from twin.util.errors import InputError
 from twin_adapters.decoding.identity import mark_reused_id, subject_of
 from twin_adapters.decoding.outcomes import Accepted
 
-_BATCH = 5_000
+_BATCH, _PAGE = 5_000, 1_000
 _FORWARD_WEIGHT = 3
 """A file counts as newest-first only if most steps go back; one that is merely shuffled does not."""
 _CACHE_KIB = 48_000
@@ -35,11 +35,12 @@ class Placed(NamedTuple):
 
 
 class Spooled(NamedTuple):
-    """An event in the spool, with its place in its file."""
+    """An event as its line in a log, with what is needed to route it unread."""
 
-    file: int
-    line: int
+    zone: str
+    time: float
     text: str
+    from_table: bool
 
 
 @contextmanager
@@ -60,6 +61,7 @@ class Spool:
 
     def __init__(self, database: sqlite3.Connection) -> None:
         self.offered = self.kept = 0
+        self.offered_by_zone = Counter[str]()
         self._database = database
         self._batch: list[tuple[str, str, str, float, int, int, str]] = []
         self._last_time: dict[int, float] = {}
@@ -68,10 +70,12 @@ class Spool:
 
     def add(self, accepted: Accepted, file: int, line: int) -> None:
         event = accepted.event
-        last, self._last_time[file] = self._last_time.get(file, event.time), event.time
-        if event.time != last:
-            self._direction[file] += _FORWARD_WEIGHT if event.time > last else -1
-        self._batch.append((accepted.zone, event.id, subject_of(event), event.time, file, line, accepted.text))
+        time = event.time
+        last = self._last_time.get(file, time)
+        self._last_time[file] = time
+        if time != last:
+            self._direction[file] += _FORWARD_WEIGHT if time > last else -1
+        self._batch.append((accepted.zone, event.id, subject_of(event), time, file, line, accepted.text))
         if len(self._batch) >= _BATCH:
             self.settle()
 
@@ -81,6 +85,7 @@ class Spool:
         self.kept += self._database.executemany(
             "INSERT OR IGNORE INTO events VALUES (?,?,?,?,?,?,?)", self._batch
         ).rowcount
+        self.offered_by_zone.update([row[0] for row in self._batch])
         self._batch.clear()
 
     def replace(self, accepted: Accepted) -> None:
@@ -117,8 +122,13 @@ class Spool:
         query = "SELECT time FROM events ORDER BY time LIMIT 1 OFFSET ?"
         return float(self._database.execute(query, [(self.kept - 1) // 2]).fetchone()[0])
 
-    def read(self, by_time: bool) -> Iterator[Spooled]:
-        """Equal times keep the order of their files and lines, read from the bottom where the newest is at the top."""
+    def read(self, by_time: bool) -> Iterator[list[tuple[int, int, str, float, str]]]:
+        """Pages of each event's file, line, zone, time and text.
+
+        Equal times keep the order of their files and lines, read from the bottom where the newest is at the top.
+        """
         backward = ", ".join(str(file) for file, steps in self._direction.items() if steps < 0)
         order = f"time, file, CASE WHEN file IN ({backward}) THEN -line ELSE line END, rowid" if by_time else "rowid"
-        return map(Spooled._make, self._database.execute(f"SELECT file, line, text FROM events ORDER BY {order}"))
+        rows = self._database.execute(f"SELECT file, line, zone, time, text FROM events ORDER BY {order}")
+        while page := rows.fetchmany(_PAGE):
+            yield page
