@@ -4,7 +4,7 @@ import random
 import pytest
 from alembic.autogenerate import compare_metadata
 from alembic.runtime.migration import MigrationContext
-from sqlalchemy import event, text
+from sqlalchemy import event, select, text
 
 from tests.support.servers import wait_until
 from twin.config.site import Site
@@ -12,7 +12,7 @@ from twin.schema.events import OrderCreated, event_json
 from twin.util.errors import InputError
 from twin_adapters.decoding.outcomes import Accepted
 from twin_adapters.read_model import Reject
-from twin_adapters.sql import bulk, schema
+from twin_adapters.sql import bulk, id_index, schema
 from twin_adapters.sql.checkpoints import Checkpoint, save_checkpoint
 from twin_adapters.sql.database import Database
 from twin_adapters.sql.export import stored_events
@@ -26,8 +26,8 @@ from twin_adapters.sql.writer import OwnershipLostError, Writer
 DAY = 86_400
 
 
-def accepted(zone, name):
-    created = OrderCreated(id=name, time=1e9, zone=zone, order="o")
+def accepted(zone, name, order="o"):
+    created = OrderCreated(id=name, time=1e9, zone=zone, order=order)
     return Accepted(zone, created, event_json(created))
 
 
@@ -78,6 +78,51 @@ def test_any_batches_keep_the_first_of_each_id_in_order(writer, database):
     assert (sum(it.applied for it in tallies), sum(it.duplicate for it in tallies)) == (len(seen), offered - len(seen))
     exported = [json.loads(line)["id"] for line in stored_events(database, None, ["b"])]
     assert exported == [name for zone, name in seen if zone == "b"]
+
+
+@pytest.fixture
+def quick_merges(monkeypatch):
+    for name, value in {"_IDS_PER_MERGE": 20, "_SMALLEST_SLICE": 3, "_SLICE_PER_EVENT": 1, "_IDS_AT_ONCE": 7}.items():
+        monkeypatch.setattr(id_index, name, value)
+
+
+def ids_in(writer, table):
+    return set(writer.write(lambda it: it.execute(select(table.c.zone_id, table.c.id, table.c.position)).all()))
+
+
+@pytest.mark.usefixtures("quick_merges")
+def test_duplicates_are_found_through_merges_restarts_and_reused_ids(writer):
+    chance = random.Random(2)
+    journal = Journal(writer)
+    seen = set()
+    for number in range(120):
+        if chance.random() < 0.15:
+            journal = Journal(writer)
+        batch = [(chance.choice("ab"), str(chance.randrange(150)), chance.choice("oop")) for _ in range(6)]
+        new = [key for key in dict.fromkeys(batch) if key not in seen]
+        stored = journal.append(Batch(number, [accepted(*key) for key in batch]))
+        for zone, (events, _) in stored.items():
+            assert [(zone, it.id, it.order) for it in events] == [key for key in new if key[0] == zone]
+        seen.update(new)
+    merged = ids_in(writer, schema.event_ids)
+    assert merged <= ids_in(writer, schema.events)
+    assert len(seen) - 60 < len(merged) <= len(seen)
+
+
+@pytest.mark.usefixtures("quick_merges")
+@pytest.mark.parametrize("old", [5, 25, 200], ids=["in memory", "being merged", "merged"])
+def test_an_id_is_forgotten_with_its_event(writer, old):
+    journal = Journal(writer)
+
+    def append(day, names):
+        return sum(len(journal.append(Batch(day * DAY * 1000, [accepted("a", it)]))["a"].events) for it in names)
+
+    append(1, map(str, range(old)))
+    writer.write(lambda it: save_checkpoint(it, "dc1", "a", Checkpoint(old, 0, 0, b"")))
+    prune(writer, Retention(events=30), 100 * DAY)
+    assert append(99, ["4", "4", "3"]) == 2
+    assert append(99, [f"new {number}" for number in range(50)] + ["3", "4"]) == 50
+    assert ids_in(writer, schema.event_ids) <= ids_in(writer, schema.events)
 
 
 def test_a_batch_too_large_for_one_statement_is_stored_whole_and_in_order(writer, database, monkeypatch):

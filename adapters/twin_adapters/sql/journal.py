@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
-from sqlalchemy import Connection, bindparam, func, or_, select
+from sqlalchemy import Connection, bindparam, func, select
 from sqlalchemy.exc import DataError
 
 from twin.schema.event_fields import printable
@@ -15,8 +15,9 @@ from twin_adapters.decoding.outcomes import Accepted, excerpt, stable_id
 from twin_adapters.read_model import Reject
 from twin_adapters.sql.bulk import BulkInsert, fetch
 from twin_adapters.sql.feed_memory import load_entries, store_entries
+from twin_adapters.sql.id_index import IdIndex
 from twin_adapters.sql.rejects import TOPIC_CHARACTERS, Refusal, store_rejects
-from twin_adapters.sql.reused_ids import second_ids
+from twin_adapters.sql.reused_ids import new_ids
 from twin_adapters.sql.schema import events, zones
 from twin_adapters.sql.unstorable import in_ascii, refused_items
 from twin_adapters.sql.writer import OwnershipLostError, Writer
@@ -25,7 +26,7 @@ log = logging.getLogger(__name__)
 
 PAGE_EVENTS = 2_000
 
-_insert_events = BulkInsert(events, key="zone_id id")
+_insert_events = BulkInsert(events)
 _COUNTS = "batch position applied duplicate rejected unzoned_rejects"
 _update_zones = BulkInsert(zones, f"id site name {_COUNTS} last_event", key="id", replace=True)
 _LAST_BATCH = select(func.max(zones.c.batch)).where(zones.c.owner == bindparam("owner"))
@@ -95,6 +96,7 @@ class Journal:
         columns = [zones.c[name] for name in ["name", "id", *_COUNTS.split(), "last_event"]]
         rows = writer.write(lambda connection: connection.execute(select(*columns).where(writer.its_zones)).all())
         self.tallies = {row[0]: Tally(*row[1:]) for row in rows}
+        self._ids = IdIndex(writer)
 
     def append(self, batch: Batch) -> dict[str, Stored]:
         """Returns once the batch is committed, exactly once. An event that the database refuses becomes a reject."""
@@ -120,6 +122,7 @@ class Journal:
         last = max(tally.batch for tally in self.tallies.values())
         changed: dict[str, Tally] = {}
         stored: dict[str, Stored] = {}
+        positions: dict[int, dict[str, int]] = {}
 
         def work(connection: Connection) -> None:
             found = connection.scalar(_LAST_BATCH, {"owner": self._writer.token})
@@ -128,7 +131,9 @@ class Journal:
             if found != last:
                 raise OwnershipLostError("the database is not as this daemon left it")
             changed.clear()
-            stored.update(self._store_events(connection, batch, changed))
+            positions.clear()
+            stored.update(self._store_events(connection, batch, changed, positions))
+            self._ids.write_slice(connection, len(batch.accepted))
             for zone in store_rejects(connection, self._writer.site, batch.refusals):
                 tally = self._changing(zone or self._writer.names[0], changed)
                 tally.rejected += zone is not None
@@ -142,6 +147,7 @@ class Journal:
             _update_zones(connection, [self._row(zone, tally) for zone, tally in changed.items()])
 
         self._writer.write(work)
+        self._ids.committed(positions, len(batch.accepted))
         self.tallies = self.tallies | changed
         return stored
 
@@ -167,7 +173,10 @@ class Journal:
         rows = connection.execute(select(zones.c.name, zones.c.last_pruned_event).where(self._writer.its_zones))
         return {name: time for name, time in rows if time is not None}
 
-    def _store_events(self, connection: Connection, batch: Batch, changed: dict[str, Tally]) -> dict[str, Stored]:
+    def _store_events(
+        self, connection: Connection, batch: Batch, changed: dict[str, Tally], positions: dict[int, dict[str, int]]
+    ) -> dict[str, Stored]:
+        """Fills in the `changed` counts, and the `positions` of the new events by zone and id."""
         by_zone: dict[str, list[Accepted]] = {}
         candidates = batch.accepted
         if batch.retained:
@@ -178,54 +187,27 @@ class Journal:
             ]
         for accepted in candidates:
             by_zone.setdefault(accepted.zone, []).append(accepted)
-        rows, received = [], batch.received_ms
-        for zone, offered in by_zone.items():
-            zone_id, first = self.tallies[zone].zone_id, self.tallies[zone].position + 1
-            rows += [(zone_id, place, it.event.id, received, it.text) for place, it in enumerate(offered, first)]
-        taken = None if _insert_events(connection, rows) == len(rows) else self._new_positions(connection, by_zone)
-        if taken is not None and self._store_reused_ids(connection, by_zone, taken, received):
-            taken = self._new_positions(connection, by_zone)
+        places = new_ids(connection, self._ids, {self.tallies[zone].zone_id: it for zone, it in by_zone.items()})
+        rows = []
         stored = {}
         for zone, offered in by_zone.items():
             tally = self._changing(zone, changed)
-            if taken is None:
-                new = [it.event for it in offered]
-            else:
-                new = []
-                for place, it in enumerate(offered, tally.position + 1):
-                    if (tally.zone_id, place) in taken:
-                        new.append(it.event)
-                    elif id(it) not in batch.retained:
-                        tally.duplicate += 1
+            zone_id = tally.zone_id
+            first = tally.position + 1
+            kept = places[zone_id]
+            rows += [(zone_id, first + at, name, batch.received_ms, offered[at].text) for name, at in kept.items()]
+            positions[zone_id] = {name: first + at for name, at in kept.items()}
+            new = [offered[at].event for at in kept.values()]
+            if len(new) < len(offered):
+                repeated = set(range(len(offered))).difference(kept.values())
+                tally.duplicate += sum(id(offered[at]) not in batch.retained for at in repeated)
             tally.position += len(offered)
             tally.applied += len(new)
             if new:
                 tally.last_event = max(tally.last_event or 0.0, max([event.time for event in new]))
             stored[zone] = Stored(new, tally.position)
+        _insert_events(connection, rows)
         return stored
-
-    def _store_reused_ids(
-        self, connection: Connection, by_zone: dict[str, list[Accepted]], taken: set[tuple[int, int]], received: int
-    ) -> int:
-        """Of the events whose id was there already, store those that are other events. Returns how many."""
-        rows = []
-        for zone, offered in by_zone.items():
-            zone_id = self.tallies[zone].zone_id
-            places = enumerate(offered, self.tallies[zone].position + 1)
-            refused = {place: it for place, it in places if (zone_id, place) not in taken}
-            for place, name in zip(refused, second_ids(connection, zone_id, list(refused.values())), strict=True):
-                if name is not None:
-                    rows.append((zone_id, place, name, received, refused[place].text))
-        return _insert_events(connection, rows)
-
-    def _new_positions(self, connection: Connection, names: dict[str, Any]) -> set[tuple[int, int]]:
-        tallies = [self.tallies[zone] for zone in names]
-        ranges = [(events.c.zone_id == it.zone_id) & (events.c.position > it.position) for it in tallies]
-        found: set[tuple[int, int]] = set()
-        for start in range(0, len(ranges), 100):
-            query = select(events.c.zone_id, events.c.position).where(or_(*ranges[start : start + 100]))
-            found.update(map(tuple, fetch(connection, query)))
-        return found
 
     def _changing(self, zone: str, changed: dict[str, Tally]) -> Tally:
         if zone not in changed:

@@ -10,7 +10,7 @@ from sqlalchemy import Column, Connection, Table, delete, select, tuple_, update
 from twin.schema.events import EVENT
 from twin_adapters.sql import schema
 from twin_adapters.sql.bulk import fetch
-from twin_adapters.sql.schema import checkpoints, events, zones
+from twin_adapters.sql.schema import checkpoints, event_ids, events, zones
 from twin_adapters.sql.writer import Writer
 
 _ROWS_AT_ONCE = 2_000
@@ -68,4 +68,7 @@ def _prune_events(site: str, zone: str, before: float, connection: Connection) -
     last = connection.execute(select(events.c.body).where(of_zone, events.c.position == old[-1])).scalar_one()
     time = max(EVENT.validate_json(last).time, row.last_pruned_event or 0.0)
     connection.execute(update(zones).where(zones.c.id == row.id).values(last_pruned_event=time))
-    return connection.execute(delete(events).where(of_zone, events.c.position <= old[-1])).rowcount
+    is_old = of_zone & (events.c.position <= old[-1])
+    their_ids = (event_ids.c.zone_id == row.id) & event_ids.c.id.in_(select(events.c.id).where(is_old))
+    connection.execute(delete(event_ids).where(their_ids))
+    return connection.execute(delete(events).where(is_old)).rowcount

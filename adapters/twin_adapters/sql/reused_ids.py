@@ -1,32 +1,43 @@
-"""Ids that a publisher has used again for other events, as after its own restart."""
+"""Tells new events from duplicates, also where a publisher has used an id again, as after its own restart."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
-from sqlalchemy import Connection, select
+from sqlalchemy import Connection
 
 from twin.schema.events import EVENT
 from twin_adapters.decoding.identity import mark_reused_id, subject_of
 from twin_adapters.decoding.outcomes import Accepted, stable_id
-from twin_adapters.sql.bulk import fetch
-from twin_adapters.sql.schema import events
-
-_IDS_AT_ONCE = 500
+from twin_adapters.sql.id_index import IdIndex
 
 
-def second_ids(connection: Connection, zone_id: int, refused: Sequence[Accepted]) -> list[str | None]:
-    """For each event whose id is stored already: None if it is that event, else an id to store it under.
-
-    That id follows from what the event is about, so its own duplicates meet it.
-    """
-    names = sorted({accepted.event.id for accepted in refused})
-    bodies: dict[str, str] = {}
-    for start in range(0, len(names), _IDS_AT_ONCE):
-        some = (events.c.zone_id == zone_id) & events.c.id.in_(names[start : start + _IDS_AT_ONCE])
-        bodies |= {row[0]: row[1] for row in fetch(connection, select(events.c.id, events.c.body).where(some))}
-    return [_second_id(accepted, bodies.get(accepted.event.id, accepted.text)) for accepted in refused]
+def new_ids(
+    connection: Connection, index: IdIndex, offered: Mapping[int, Sequence[Accepted]]
+) -> dict[int, dict[str, int]]:
+    """For each zone's new events: the id to store each under, and its place among those offered, in that order."""
+    names = {zone_id: [it.event.id for it in of_zone] for zone_id, of_zone in offered.items()}
+    new = {zone_id: dict(zip(ids, range(len(ids)), strict=True)) for zone_id, ids in names.items()}
+    known = index.bodies(connection, new)
+    if not known and all(len(new[zone_id]) == len(ids) for zone_id, ids in names.items()):
+        return new
+    others: dict[int, dict[str, int]] = {zone_id: {} for zone_id in offered}
+    for zone_id, of_zone in offered.items():
+        new[zone_id] = {}
+        for place, accepted in enumerate(of_zone):
+            name = accepted.event.id
+            if (zone_id, name) not in known:
+                known[zone_id, name] = accepted.text
+                new[zone_id][name] = place
+            elif second := _second_id(accepted, known[zone_id, name]):
+                others[zone_id].setdefault(second, place)
+    known |= index.bodies(connection, others)
+    for zone_id, of_others in others.items():
+        if unknown := {name: place for name, place in of_others.items() if (zone_id, name) not in known}:
+            new[zone_id] = dict(sorted((new[zone_id] | unknown).items(), key=lambda item: item[1]))
+    return new
 
 
 def _second_id(accepted: Accepted, stored_body: str) -> str | None:
+    """None if it is the stored event. Else an id that follows from what it is about, so its own duplicates meet it."""
     if accepted.id_is_ours or stored_body == accepted.text:
         return None
     subject = subject_of(accepted.event)

@@ -75,6 +75,7 @@ zones = Table(
     *_optional(Text, "owner", "client_id"),
     *_optional(JSON(none_as_null=True), "filters", "decisions"),
     *_counters("batch", "position", "applied", "duplicate", "rejected", "unzoned_rejects", "sessions_lost"),
+    *_counters("indexed_position"),
     *_optional(Moment, "last_event", "last_pruned_event"),
     UniqueConstraint("site", "name", name="zones_by_name"),
 )
@@ -87,7 +88,15 @@ events = Table(
     *_required(Text, "id"),
     *_required(BigInteger, "received_ms"),
     *_required(Text, "body"),
-    Index("events_by_id", "zone_id", "id", unique=True),
+    sqlite_with_rowid=False,
+)
+
+event_ids = Table(
+    "event_ids",
+    metadata,
+    _key("zone_id", Integer),
+    _key("id"),
+    *_required(BigInteger, "position"),
     sqlite_with_rowid=False,
 )
 
