@@ -6,6 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tests.emulator.sites import ALL_ZONES, emulation_of
+from tests.live.twins import emulation
+from tests.racks.twins import FLOOR
 from tests.support.command import twin
 from tests.support.shared import shared
 from twin.config.site import Site
@@ -65,15 +67,25 @@ LOSSY = [{"kind": "lost-messages", "share": 0.002}]
     ],
 )
 def test_a_draft_finds_the_zone_that_wrote_the_log(zone, changes, tmp_path):
-    emulation = emulation_of(zone, **changes)
-    events = list(emulation.run(6_000))
+    floor = emulation_of(zone, **changes)
+    events = list(floor.run(6_000))
     # A milkrun's depot is found wherever the log starts.
     log = saved(tmp_path, "\n".join(map(event_json, events[8 if zone == "milkrun" else 0 :])))
-    real, draft = emulation.site.zones["z"], drafted(log).zones["z"]
+    real, draft = floor.site.zones["z"], drafted(log).zones["z"]
     for key in ("kind", "stations", "discipline", "limit", "priority_station", "line_capacity", "servers"):
         assert getattr(draft, key, None) == getattr(real, key, None), key
     assert draft.pick_time[0].mean == pytest.approx(real.pick_time[0].mean, rel=0.2)
     assert solve(draft).stable
+
+
+@pytest.mark.parametrize("refill", ["batch", "slot"])
+def test_a_draft_names_a_rack_floors_refill_and_solves_to_its_order_time(refill, tmp_path):
+    floor = emulation("rack-floor", **FLOOR | {"refill": refill})
+    log = saved(tmp_path, "\n".join(map(event_json, floor.run(6_000))))
+    twin("init", "--from", log, "--out", tmp_path / "site.toml")
+    draft = load_site(tmp_path / "site.toml").zones["z"]
+    assert (draft.refill, draft.robots, draft.batch_capacity) == (refill, FLOOR["robots"], FLOOR["batch_capacity"])
+    assert solve(draft).order_seconds == pytest.approx(floor.truth("z").order_time.mean, rel=0.2)
 
 
 @pytest.mark.parametrize(
