@@ -3,8 +3,9 @@
 1. Another simulator's log, from ../shared/data/foreign: the steady state at its end against its mean order time, and
    each order's first forecast against untuned gradient boosting, past the first 300 orders.
 2. A floor with a backlog of 200 is emulated for an hour after a warm-up, on the same orders: first come, first served,
-   and following the twin's plans with each bound on overtaking. The twin is not told the refill. In each refill's last
-   run, orders are due at first come's p90 order time, so that a tenth of them are late without a plan.
+   and following the twin's plans with each bound on overtaking. The twin is not told the refill. The default bound
+   is run for each seed, and again with orders due at first come's p90 order time, so that a tenth of them are late
+   without a plan.
 """
 
 import argparse
@@ -23,8 +24,8 @@ from twin.zones.kinds import solve
 from twin_adapters.files.site_file import load_site
 
 FOREIGN = SHARED / "data/foreign"
-OVERTAKING = {"batch": (0.1, None, 0.8), "slot": (0.1, None, 0.6)}
-"""None is the default."""
+OVERTAKING = {"batch": (0.1, 0.8), "slot": (0.1, 0.6)}
+"""On either side of the default."""
 SPANS = HOUR / 2, HOUR
 FIRST_SEED = 10
 
@@ -56,30 +57,30 @@ def measures(truth):
     return distance, truth.order_time.quantile(0.9), truth.completed_orders, truth.late_orders
 
 
-def compared(zone, seeds):
-    """The means of the measures with the plans and without."""
-    runs = [(play(zone, seed, *SPANS, follow=True).truth("z"), ignored(zone, seed, *SPANS)) for seed in seeds]
-    return np.mean([[measures(truth) for truth in run] for run in runs], axis=0)
+def compare(zone, seed, changes):
+    """One line: the measures with the plans, over those without."""
+    zone = zone | changes
+    planned, usual = measures(play(zone, seed, *SPANS, follow=True).truth("z")), measures(ignored(zone, seed, *SPANS))
+    distance, p90, throughput = np.divide(planned[:3], usual[:3])
+    line = f"{zone['refill']}, seed {seed}, {changes}: distance {distance:.3f}, p90 {p90:.2f}"
+    line += f", throughput {throughput:.2f}, late {planned[3]} against {usual[3]}"
+    if "overtaking" not in changes:
+        line += f" (target: 0.55, 1.1, no more) {outcome(distance <= 0.55 and p90 <= 1.1 and planned[3] <= usual[3])}"
+    print(line, flush=True)
 
 
 def curve(refill, seeds):
     zone = LOPSIDED["rack-floor"] | {"refill": refill}
-    due = round(np.mean([ignored(zone, seed, *SPANS).order_time.quantile(0.9) for seed in seeds]))
-    for changes in [*({"overtaking": each} for each in OVERTAKING[refill]), {"due_seconds": due}]:
-        planned, usual = compared(zone | changes, seeds)
-        distance, p90, throughput = planned[:3] / usual[:3]
-        line = f"{refill}, {changes}: distance {distance:.2f}, p90 {p90:.2f}, throughput {throughput:.2f}"
-        line += f", late {planned[3]:.0f} against {usual[3]:.0f}"
-        if changes.get("overtaking") is None:
-            line += (
-                f" (target: 0.55, 1.1, no more) {outcome(distance <= 0.55 and p90 <= 1.1 and planned[3] <= usual[3])}"
-            )
-        print(line, flush=True)
+    for overtaking in OVERTAKING[refill]:
+        compare(zone, seeds[0], {"overtaking": overtaking})
+    for seed in seeds:
+        compare(zone, seed, {})
+        compare(zone, seed, {"due_seconds": round(ignored(zone, seed, *SPANS).order_time.quantile(0.9))})
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("--seeds", type=int, default=1, help="0 leaves the closed loop out")
+    parser.add_argument("--seeds", type=int, default=3, help="0 leaves the closed loop out")
     seeds = range(FIRST_SEED, FIRST_SEED + parser.parse_args().seeds)
     if FOREIGN.exists():
         foreign_log()

@@ -22,6 +22,8 @@ class SlotOrder(NamedTuple):
     station: int | None = None
     """Where it has a slot already."""
     urgent: bool = False
+    bound_by_due: bool = False
+    """Whether it is late if it ends past its slack."""
 
 
 class SequencedOrder(NamedTuple):

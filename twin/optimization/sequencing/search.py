@@ -30,7 +30,8 @@ _LINE_PRICE = 6.0
 _LATE_PRICE, _WAIT_PRICE = 4.0, 0.01
 """Of ending later by the time in which a station's slots turn over: past the deadline, and at any time."""
 _LOST_PRICE = 5.0
-_URGENT_WEIGHT = 5.0
+_URGENT_WEIGHT, _DUE_WEIGHT = 5.0, 2.0
+"""Of an order's prices for time. Missing a due time is worse than being overtaken too often."""
 
 
 def sequence(problem: SlotProblem, moves: int, seed: int = 0) -> Sequences:
@@ -97,10 +98,10 @@ class _IndexedProblem:
         station, place = np.divmod(np.arange(stations * width), width)
         block = station * blocks + place * blocks // width
         turnover = problem.slots * per_order / per_cell  # The cells in which a station's slots turn over.
-        slack = np.array([0.0 if it.urgent else it.slack for it in problem.orders])
-        weight = np.where(
-            [it.urgent for it in problem.orders], _URGENT_WEIGHT, 1 + np.maximum(-slack, 0) / problem.slots
-        )
+        orders = problem.orders
+        slack = np.array([0.0 if it.urgent else it.slack for it in orders])
+        weight = np.array([_URGENT_WEIGHT if it.urgent else _DUE_WEIGHT if it.bound_by_due else 1.0 for it in orders])
+        weight *= 1 + np.maximum(-slack, 0) / problem.slots
         prices = {
             "slot_price": _SLOT_PRICE * _VISITS_PER_CELL / problem.slots,
             "line_price": _LINE_PRICE,

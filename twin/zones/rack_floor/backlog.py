@@ -28,6 +28,8 @@ class OrdersToPlan(NamedTuple):
     """Those to plan, in order of their claim on stock and stations."""
     slack: list[float]
     """For each, how many releases may go before it. It is negative for one that has been overtaken too often."""
+    bound_by_due: set[str]
+    """Those whose slack comes from their due time."""
     urgent: int
     """So many of the first are overdue or have priority, and must be the very next."""
     short: list[str]
@@ -40,7 +42,7 @@ def orders_to_plan(
 ) -> OrdersToPlan:
     config = snapshot.figures
     covered, short, shortfall = _within_stock(sorted(waiting, key=lambda order: -order.priority), commitments)
-    slack = _slacks(snapshot, waiting)
+    slack, bound_by_due = _slacks(snapshot, waiting)
     places = config.batch_capacity * len(config.stations)
     # With slot refill, the bound is on an order's completion, so one that is quickly picked may be released later.
     least = -places if config.refill == "slot" else 0
@@ -56,7 +58,7 @@ def orders_to_plan(
         orders.append(order)
         lines += len(order.picks)
     slacks = [min(slack[it.id], place) if it.id in first else slack[it.id] for place, it in enumerate(orders)]
-    return OrdersToPlan(orders, slacks, min(len(first), places, len(orders)), short, shortfall)
+    return OrdersToPlan(orders, slacks, bound_by_due, min(len(first), places, len(orders)), short, shortfall)
 
 
 def _within_stock(orders: list[OpenOrder], commitments: Commitments) -> tuple[list[OpenOrder], list[str], Counter[str]]:
@@ -96,8 +98,8 @@ def due_slack(snapshot: Snapshot[RackFloorConfig], order: OpenOrder) -> float | 
     return max(left - at_station, 0.0) / max(gap, 1e-3) if left > at_station / 3 else None
 
 
-def _slacks(snapshot: Snapshot[RackFloorConfig], waiting: list[OpenOrder]) -> dict[str, float]:
-    """How many releases may go before each order, by the bound on overtaking and by its due time."""
+def _slacks(snapshot: Snapshot[RackFloorConfig], waiting: list[OpenOrder]) -> tuple[dict[str, float], set[str]]:
+    """How many releases may go before each order, and the orders whose due time allows fewer than the bound does."""
     config = snapshot.figures
     stretch = 1 + config.allowed_overtaking
     slack = {order.id: slack_of(snapshot, order.id, place) for place, order in enumerate(waiting)}
@@ -109,7 +111,7 @@ def _slacks(snapshot: Snapshot[RackFloorConfig], waiting: list[OpenOrder]) -> di
     places = {order.id: place for place, order in enumerate(waiting)}
     least = config.batch_capacity * len(config.stations)
     hurried = sum(turns < places[name] - least for name, turns in allowed.items())
-    for name, turns in allowed.items():
-        # Where most orders need to go before their turn, none can.
-        slack[name] = min(slack[name], turns if 2 * hurried <= len(waiting) else max(turns, places[name]))
-    return slack
+    if 2 * hurried > len(waiting):  # Where most orders need to go before their turn, none can.
+        allowed = {name: max(turns, places[name]) for name, turns in allowed.items()}
+    tighter = {name: turns for name, turns in allowed.items() if turns < slack[name]}
+    return slack | tighter, set(tighter)

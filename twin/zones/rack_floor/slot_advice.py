@@ -18,6 +18,8 @@ from twin.zones.rack_floor.commitments import Commitments, demand_of
 # The search is bounded by moves, so that a replay decides as the live twin did. A move takes longer with large orders.
 _MOVES_PER_ORDER = 40
 _SQUARED_LINES_SEARCHED = 100_000
+_MORE_MOVES_WHEN_DUE = 1.5
+"""As a share, if due times bound every order. They cost distance, and a longer search wins some of it back."""
 _SLOTS_BETWEEN_PLANS = 0.25
 """The share of the floor's slots that are refilled before a plan is made anew."""
 _USUAL_LINES_PER_VISIT = 2.0
@@ -52,6 +54,8 @@ def plan_slots(
     )
     squared_lines = sum(len(order.demand) ** 2 for order in problem.orders)
     moves = len(problem.orders) * min(_MOVES_PER_ORDER, _SQUARED_LINES_SEARCHED / max(squared_lines, 1))
+    due = sum(order.id in backlog.bound_by_due for order in backlog.orders)
+    moves *= 1 + _MORE_MOVES_WHEN_DUE * due / max(len(backlog.orders), 1)
     plan = sequence(problem, int(moves), snapshot.seed)
     batches = [
         Batch(
@@ -80,11 +84,12 @@ def _orders(snapshot: Snapshot[RackFloorConfig], backlog: OrdersToPlan) -> list[
     for order in snapshot.orders:
         station = order.station or next((pick.station for pick in order.picks if pick.station), None)
         if station and not is_waiting(order) and (demand := _unserved(order, racks_at.get(station, []))):
-            by_due = due_slack(snapshot, order)
-            slack = min(slack_of(snapshot, order.id, 0), slots, math.inf if by_due is None else by_due) + slots
-            orders.append(SlotOrder(order.id, demand, slack, index[station], order.priority > 0))
+            bound, by_due = min(slack_of(snapshot, order.id, 0), slots), due_slack(snapshot, order)
+            slack = bound if by_due is None else min(bound, by_due)
+            orders.append(SlotOrder(order.id, demand, slack + slots, index[station], order.priority > 0, slack < bound))
     for place, (order, slack) in enumerate(zip(backlog.orders, backlog.slack, strict=True)):
-        orders.append(SlotOrder(order.id, demand_of(order), slack + slots, None, place < backlog.urgent))
+        is_urgent, is_due = place < backlog.urgent, order.id in backlog.bound_by_due
+        orders.append(SlotOrder(order.id, demand_of(order), slack + slots, None, is_urgent, is_due))
     return orders
 
 
