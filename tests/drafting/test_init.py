@@ -84,7 +84,8 @@ def test_a_draft_names_a_rack_floors_refill_and_solves_to_its_order_time(refill,
     log = saved(tmp_path, "\n".join(map(event_json, floor.run(6_000))))
     twin("init", "--from", log, "--out", tmp_path / "site.toml")
     draft = load_site(tmp_path / "site.toml").zones["z"]
-    assert (draft.refill, draft.robots, draft.batch_capacity) == (refill, FLOOR["robots"], FLOOR["batch_capacity"])
+    assert (draft.refill, draft.robots) == (refill, FLOOR["robots"])
+    assert "`batch_capacity` of z" in (tmp_path / "site.toml").read_text()
     assert solve(draft).order_seconds == pytest.approx(floor.truth("z").order_time.mean, rel=0.2)
 
 

@@ -114,6 +114,7 @@ def _of_zone(name: str, zone: dict[str, Any]) -> Findings:
     findings = Findings(guessed=[f"The zone {name} is {'; '.join(parts)}."])
     if zone["kind"] == "rack-floor":
         findings.to_fill_in.append(f"`positions` of {name}: they are placeholders. To emulate it, add `robot_speed`.")
+        findings.to_fill_in.append(f"`batch_capacity` of {name}, if a station has more slots than were seen in use.")
     return findings
 
 
