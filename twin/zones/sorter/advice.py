@@ -7,7 +7,7 @@ from twin.advice.pooling import with_pooled_pick_times
 from twin.config.kinds.sorter import SorterConfig
 from twin.forecasting.snapshot import Snapshot
 from twin.optimization.slotting.problem import pick_rates
-from twin.queueing.route_steady import RouteDemand, basket_demand
+from twin.queueing.route_steady import RouteDemand, basket_demand, fleet_of
 from twin.queueing.steady import moments
 from twin.schema.decisions import Proposal
 from twin.util.compiled import Floats, Ints
@@ -29,6 +29,8 @@ def advise(snapshot: Snapshot[SorterConfig]) -> list[Proposal]:
     snapshot = with_pooled_pick_times(snapshot)
     config = snapshot.figures
     demand = basket_demand(config)
+    # The search is for one robot with an equal share of the orders. The zone's own model prices what it finds.
+    demand = demand._replace(orders=demand.orders._replace(rate=demand.orders.rate / fleet_of(config).robots))
     sorter = _rough_sorter(config, demand)
     given = demand.station_of
 
