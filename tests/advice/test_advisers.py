@@ -134,6 +134,28 @@ def test_priority_demand_is_held_below_what_starves_the_ordinary_stations(rate):
     assert " d no longer gets enough visits" in proposal.reason
 
 
+def test_a_move_between_stations_is_priced_with_the_time_that_it_takes():
+    def predicted(zone, seconds):
+        return [it.predicted for it in kinds.advise(replace(snapshot_of(zone), move_seconds=seconds))]
+
+    [free], [walked] = predicted(LOPSIDED_POOL, 0), predicted(LOPSIDED_POOL, 360)
+    assert walked.after == pytest.approx(0.9 * free.after + 0.1 * free.before)
+    assert not predicted(LOPSIDED_POOL, 3000)
+    overloaded = POOL | {"arrival_rate": [0.8, 0.4, 0.4, 0.1]}
+    [free], [walked] = predicted(overloaded, 0), predicted(overloaded, 300)
+    # 40 picks pile up in the 300 s, and take 200 s to work off.
+    assert walked.after - free.after == pytest.approx(40 * (300 + 200) / 2 / (1.7 * 3600))
+
+
+def test_a_sorter_that_one_robot_could_not_serve_is_advised_for_the_robots_that_it_has():
+    zone = CROWDED_SORTER | {"robots": 3, "order_rate": 0.75}
+    proposal = advice(zone)["move-skus"]
+    slots = zone["slots"] | {move.sku: move.to_station for move in proposal.action.moves}
+    assert proposal.predicted.before == pytest.approx(solved(zone).wait_seconds, rel=0.02)
+    assert solved(zone, slots=slots).wait_seconds < 0.95 * solved(zone).wait_seconds
+    assert not advice(SORTER | {"robots": 3, "order_rate": 0.75})
+
+
 def test_a_server_moves_from_the_quiet_station_to_the_busy_one():
     proposal = advice(LOPSIDED_POOL)["move-servers"]
     assert proposal.action.servers == {"a": 3, "d": 1}

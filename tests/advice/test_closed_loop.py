@@ -48,6 +48,31 @@ def test_ignored_advice_is_not_taken_for_followed(name):
     assert "followed" not in statuses
 
 
+def test_a_priority_limit_is_lifted_after_a_surge_and_comes_back_with_the_next():
+    surges = [
+        {"kind": "surge", "stations": ["express"], "factor": 4.5, "start": start * HOUR, "duration": 1.5 * HOUR}
+        for start in (0, 3.5)
+    ]
+    scenario = play(BALANCED["priority-sorter"] | {"trouble": surges}, 0, 0, 4.5 * HOUR, follow=True)
+    limit, lift, again = scenario.followed
+    assert (limit.kind, lift.kind, again.kind) == ("limit-priority", "lift-priority-limit", "limit-priority")
+    assert 1.5 * HOUR < lift.time - (scenario.now - 4.5 * HOUR) < 3 * HOUR
+
+
+def test_a_priority_limit_is_raised_once_the_ordinary_stations_leave_room():
+    surge = {"kind": "surge", "stations": list("abcd"), "factor": 4, "duration": 2 * HOUR}
+    zone = LOPSIDED["priority-sorter"] | {"arrival_rate": 0.004, "trouble": [surge]}
+    first, second, *_ = play(zone, 0, 0, 4 * HOUR, follow=True).followed
+    assert second.action.max_priority_arrival_rate > 1.4 * first.action.max_priority_arrival_rate
+    assert second.reason.startswith("Raise the limit")
+
+
+def test_a_sorter_with_three_robots_gains_from_its_advice():
+    scenario, followed, without = both_ways(LOPSIDED["sorter"] | {"robots": 3, "order_rate": 0.33}, HOUR / 2, HOUR / 2)
+    assert scenario.followed
+    assert followed.mean_wait < 0.85 * without.mean_wait
+
+
 def test_orders_leave_a_stopped_server_and_its_station_is_not_staffed_anew():
     stop = {"kind": "stopped-robot", "robot": "r1", "start": 900, "duration": 900}
     scenario, followed, without = both_ways(

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import replace
 from hashlib import sha256
 from itertools import chain
+from math import inf
 from typing import Any
 
 from twin.advice.evidence import Evidence
@@ -16,6 +17,7 @@ from twin.schema.decisions import Decision, Proposal, Status
 
 _KEPT_PER_KIND = 50
 CALLS_UNTIL_QUIET = 3
+_OPPOSITES = {"limit-priority": "lift-priority-limit", "lift-priority-limit": "limit-priority"}
 
 
 def new_decision(zone: str, now: float, proposal: Proposal, previous_id: str | None) -> Decision:
@@ -65,12 +67,17 @@ class Decider:
             proposals = self._advise(replace(snapshot, decisions=list(chain(*self._made.values()))))
         changed = self._settle(snapshot)
         for proposal in proposals:
-            if is_due(proposal, self._made[proposal.action.kind], snapshot.time):
+            if is_due(proposal, self._standing(proposal.action.kind), snapshot.time):
                 changed += self._decide(proposal, snapshot)
                 if is_lasting(proposal.action):
                     self._advised_on = None  # Each was priced without the others, so the rest wait for the next turn.
                     break
         return changed
+
+    def _standing(self, kind: str) -> list[Decision]:
+        """The decisions of a kind since the last of its opposite."""
+        since = max((it.time for it in self._made.get(_OPPOSITES.get(kind, ""), ())), default=-inf)
+        return [decision for decision in self._made[kind] if decision.time > since]
 
     def _take_turn(self, snapshot: Snapshot[Any]) -> bool:
         """Ask the adviser at its own pace, and once more when the stream stops, since event time stops with it."""
@@ -121,6 +128,8 @@ class Decider:
         kind, now = proposal.action.kind, snapshot.time
         made = self._made[kind]
         superseded = self._close_latest(kind, "superseded")
+        if kind in _OPPOSITES:
+            superseded += self._close_latest(_OPPOSITES[kind], "superseded")
         decision = new_decision(self._zone, now, proposal, made[-1].id if made else None)
         decision.supersedes = superseded[0].id if superseded else None
         made.append(decision)

@@ -15,6 +15,7 @@ _FIGURE_CHANGED = {
     "move-skus": "slots",
     "change-discipline": "discipline",
     "limit-priority": "priority_arrival_rate",
+    "lift-priority-limit": "priority_arrival_rate",
     "move-servers": "servers",
     "tune-line": "line_capacity",
     "route-orders": "routing",
@@ -41,6 +42,8 @@ def progress(action: Action, snapshot: Snapshot[Any]) -> ActionProgress:
         case decisions.LimitPriority():
             rate = figures.priority_arrival_rate if has_settled_demand(snapshot) else None
             return _of_steps([rate is not None and rate <= action.max_priority_arrival_rate * (1 + _RATE_TOLERANCE)])
+        case decisions.LiftPriorityLimit():
+            return _of_steps([False])  # A limit that turned nothing away leaves no trace when it goes.
         case decisions.MoveServers():
             servers = dict(zip(figures.stations, staff(snapshot), strict=True))
             return _of_steps(servers.get(station) == count for station, count in action.servers.items())

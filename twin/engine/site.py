@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 from twin.advice.decider import CALLS_UNTIL_QUIET, Decider
@@ -52,6 +53,7 @@ class SiteTwin:
         self.flows = {flow.name: FlowTwin(flow, self.zones, site.settings) for flow in flows}
         self.flow_of = {zone: flow for flow in self.flows.values() for zone in flow.zones}
         self.flow_decider = FlowDecider(site.move_seconds, clock)
+        self._move_seconds = site.move_seconds
         self._deciders: dict[str, Decider] = {}
         for twin in self.zones.values():
             twin.forecasting = forecasting
@@ -106,9 +108,10 @@ class SiteTwin:
     def recall(self, zone: str, earlier: Iterable[Decision]) -> None:
         """Go on from the decisions that an earlier run made."""
         pace = kinds.review_seconds(self.zones[zone].config)
+        seconds = self._move_seconds(zone, zone) or 0.0
         earlier = list(earlier)
         own = [decision for decision in earlier if decision.kind not in FLOW_KINDS]
-        self._deciders[zone] = Decider(zone, lambda snapshot: kinds.advise(snapshot), pace, own)
+        self._deciders[zone] = Decider(zone, lambda it: kinds.advise(replace(it, move_seconds=seconds)), pace, own)
         if len(own) < len(earlier):
             self.flow_decider.recall(zone, earlier)
 

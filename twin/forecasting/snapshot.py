@@ -99,6 +99,8 @@ class Snapshot(Generic[Config]):
     """What only this kind of zone measures."""
     decisions: Sequence[Decision] = ()
     """The latest of each kind, oldest first. They are added for the adviser."""
+    move_seconds: float = 0.0
+    """The working time that a person's move to another station costs. It too is added for the adviser."""
 
     @property
     def figures(self) -> Config:

@@ -61,6 +61,12 @@ class LimitPriority(BaseModel):
     max_priority_arrival_rate: float
 
 
+class LiftPriorityLimit(BaseModel):
+    """The last `limit-priority` no longer holds."""
+
+    kind: Literal["lift-priority-limit"] = "lift-priority-limit"
+
+
 class RouteOrders(BaseModel):
     """Each station's share of the new orders."""
 
@@ -140,6 +146,7 @@ Action = (
     | MoveStaff
     | ExtendShift
     | Expedite
+    | LiftPriorityLimit
 )
 KINDS: tuple[str, ...] = tuple(action.model_fields["kind"].default for action in get_args(Action))
 Status = Literal["open", "followed", "superseded", "expired"]

@@ -1,16 +1,19 @@
-"""A priority sorter's advice: how much priority demand it can take before the ordinary stations starve."""
+"""A priority sorter's advice: how much priority demand it can take before the ordinary stations starve.
+
+The demand that a limit turns away is not seen. A limit is raised when there is room, and lifted when it is not reached.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from twin.advice.noise import Bootstrap, has_settled_demand, surely_above
-from twin.advice.phrases import hourly, outcome
+from twin.advice.phrases import duration, hourly, outcome
 from twin.advice.pooling import pooled
 from twin.config.kinds.priority_sorter import PrioritySorterConfig
 from twin.forecasting.snapshot import Snapshot
 from twin.queueing.steady import missing_keys, moments
-from twin.schema.decisions import LimitPriority, Predicted, Proposal
+from twin.schema.decisions import LiftPriorityLimit, LimitPriority, Predicted, Proposal
 from twin.util.compiled import Floats
 from twin.zones.priority_sorter.steady import solve
 
@@ -22,6 +25,7 @@ _LEAST_HEADROOM = 0.05
 _LEAST_GAIN = 0.25
 _MOST_DOUBT = 0.3
 """A limit is told once its standard error is below this share of it."""
+_WELL_BELOW, _WORTH_RAISING = 0.85, 1.4
 
 
 class _PriorityShare(NamedTuple):
@@ -45,9 +49,9 @@ def advise(snapshot: Snapshot[PrioritySorterConfig]) -> list[Proposal]:
     # The highest of several noisy rates is too high, and it alone sets the ceiling.
     samples = [snapshot.stations[name].arrival_rate.samples for name in config.stations]
     rate = pooled(np.array(config.arrival_rate), 1.0, samples)
-    priority_rate = config.priority_arrival_rate
+    priority_rate = config.priority_arrival_rate or 0.0
     priority_mean = config.priority_pick_time.mean
-    if not priority_rate or not priority_mean or not rate.any():
+    if not priority_mean or not rate.any():
         return []
     config = config.model_copy(update={"arrival_rate": tuple(rate.tolist())})
     share = _priority_share(rate, moments(config.pick_time)[0], moments(config.switch_time)[0])
@@ -57,11 +61,52 @@ def advise(snapshot: Snapshot[PrioritySorterConfig]) -> list[Proposal]:
     limit = float(share.limit) / priority_mean
     load = priority_rate * priority_mean
     if load < share.ceiling - share.headroom / 2:
-        return []
+        held_to = _limit_in_force(snapshot)
+        if held_to is None:
+            return []
+        if (snapshot.stations[config.priority_station].arrival_rate.high or 0.0) < _WELL_BELOW * held_to:
+            return _lift_proposal(config, held_to)
+        has_room = surely_above(drawn.limit / priority_mean, _WORTH_RAISING * held_to)
+        return _raise_proposal(config, held_to, limit) if has_room else []
     # Even a generous reading of the estimates must leave little more than the headroom.
     if not surely_above(load * load_factors - drawn.limit + drawn.headroom / 2, 0):
         return []
     return _limit_proposal(config, limit, float(share.ceiling) / priority_mean)
+
+
+def _limit_in_force(snapshot: Snapshot[PrioritySorterConfig]) -> float | None:
+    for decision in sorted(snapshot.decisions, key=lambda decision: -decision.time):
+        if isinstance(decision.action, LiftPriorityLimit):
+            break
+        if isinstance(decision.action, LimitPriority) and decision.status == "followed":
+            return decision.action.max_priority_arrival_rate
+    return None
+
+
+def _lift_proposal(config: PrioritySorterConfig, held_to: float) -> list[Proposal]:
+    priority_rate = config.priority_arrival_rate or 0.0
+    wait = _ordinary_wait(config, priority_rate)
+    reason = (
+        f"Lift the limit of {hourly(held_to)} priority picks an hour. They come at {hourly(priority_rate)} an hour,"
+        " so it no longer turns any away."
+    )
+    predicted = Predicted(before=wait, after=wait, measure="ordinary_wait_seconds")
+    return [
+        Proposal(action=LiftPriorityLimit(), reason=reason, predicted=predicted, lifetime_seconds=_LIFETIME_SECONDS)
+    ]
+
+
+def _raise_proposal(config: PrioritySorterConfig, held_to: float, limit: float) -> list[Proposal]:
+    before, after = (_ordinary_wait(config, each) for each in (config.priority_arrival_rate or 0.0, limit))
+    if after is None:
+        return []
+    reason = (
+        f"Raise the limit on priority picks from {hourly(held_to)} to {hourly(limit)} an hour, since the ordinary"
+        f" stations now leave room. Their mean wait will be about {duration(after)} at most."
+    )
+    predicted = Predicted(before=before, after=after, measure="ordinary_wait_seconds")
+    action = LimitPriority(max_priority_arrival_rate=limit)
+    return [Proposal(action=action, reason=reason, predicted=predicted, lifetime_seconds=_LIFETIME_SECONDS)]
 
 
 def _limit_proposal(config: PrioritySorterConfig, limit: float, ceiling: float) -> list[Proposal]:

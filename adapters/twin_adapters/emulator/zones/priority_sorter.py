@@ -3,7 +3,7 @@
 import math
 
 from twin.config.kinds.priority_sorter import PrioritySorterConfig
-from twin.schema.decisions import Action, LimitPriority
+from twin.schema.decisions import Action, LiftPriorityLimit, LimitPriority
 from twin.schema.events import RobotArrived, RobotDeparted
 from twin_adapters.emulator.context import Steps
 from twin_adapters.emulator.demand import OrderStream, station_stream
@@ -38,10 +38,12 @@ class EmulatedPrioritySorter(EmulatedRing[PrioritySorterConfig]):
 
     def follow(self, action: Action) -> bool:
         """Priority orders beyond the limit are turned away at random, to be served elsewhere."""
-        if not isinstance(action, LimitPriority) or action.max_priority_arrival_rate == self._most_priority_rate:
-            return False
-        self._most_priority_rate = action.max_priority_arrival_rate
-        return True
+        before = self._most_priority_rate
+        if isinstance(action, LimitPriority):
+            self._most_priority_rate = action.max_priority_arrival_rate
+        elif isinstance(action, LiftPriorityLimit):
+            self._most_priority_rate = math.inf
+        return self._most_priority_rate != before
 
     def visit(self, robot: EmulatedRobot, tour: RingTour) -> Steps:
         station = self.config.stations[tour.stop]

@@ -28,6 +28,7 @@ const KINDS = {
   "move-skus": { title: "Move products", steps: moves("Product") },
   "change-discipline": { title: "Change how stations are served" },
   "limit-priority": { title: "Limit priority orders" },
+  "lift-priority-limit": { title: "Lift the priority limit" },
   "route-orders": { title: "Reroute new orders" },
   "tune-line": { title: "Tune the line" },
   "move-orders": { title: "Move orders", steps: moves("Order") },
