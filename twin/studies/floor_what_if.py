@@ -82,7 +82,7 @@ def _changed(flow: FlowSnapshot, change: FloorChange, place: str) -> FlowSnapsho
         raise WhatIfError(f"{place}.until", "has passed")
     if change.add_servers:
         flow = flow.with_servers(zone, change.add_servers, start, end)
-    if change.demand_factor is not None:
+    if change.demand_factor is not None and change.demand_factor != 1:
         flow = flow.with_demand(change.demand_factor, start, end)
     if change.pick_time_factor is not None:
         flow = flow.with_pace(zone, change.pick_time_factor, start, end)

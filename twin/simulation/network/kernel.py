@@ -23,6 +23,8 @@ _LINE = 1024
 _FEWEST_ROOM = 512
 _MOST_ROOM = 8_000_000
 _MOST_STEPS = 20_000_000
+_TIE_BREAK = 1e-6
+"""The seconds between a cart's orders. At one instant, their turn would depend on what else the heap holds."""
 
 
 def simulate_network(given: NetworkInput, seed: int, runs: Ints | None = None) -> NetworkRollouts:
@@ -214,6 +216,7 @@ def _resume(given: NetworkInput, memory: NetworkMemory, out: NetworkRollouts) ->
             end += duration(server.rest_mean * pace, server.rest_scv, _draw(run, key, _WALK))
             end += duration(server.stop, 1.0, _draw(run, key, _STOP))
             queue.busy += 1
+        end += _TIE_BREAK * server.joins_previous
         _schedule(memory, end, _SERVED_ALONG if server.joins_previous else _SERVED, server.node, memory.busy_jobs[row])
     place = 0
     while memory.between[place, 0] != NONE:
@@ -430,16 +433,18 @@ def _make_trip(given: NetworkInput, memory: NetworkMemory, out: NetworkRollouts,
     node = given.capacity.nodes[place]
     zone = given.capacity.zones[queue.zone]
     pace = _pace(given, memory, place)
+    walking_pace = pace / queue.pace  # An adjustment slows picks alone.
     key = memory.tasks[first].key + queue.split_picks if first != NONE else scrambled(run.steps + queue.busy)
     elapsed = _unseen_seconds(given, memory, place, first)
-    walk = rest_of(node.walk_mean * pace, node.walk_scv, elapsed, _draw(run, key, _WALK + queue.zone))
+    walk = rest_of(node.walk_mean * walking_pace, node.walk_scv, elapsed, _draw(run, key, _WALK + queue.zone))
+    step = node.step * walking_pace * (node.trip_size > 0)
     picking = 0.0
     aboard = 0
     while first != NONE and aboard < max(node.trip_size, 1):
         task = memory.tasks[first]
         job = _job(memory, task.job)
         picks = _take(memory, place, first, node.trip_size == inputs.ANY_LINE)
-        mean = (task.work / task.picks * node.pick_mean + node.step * (node.trip_size > 0)) * picks * pace
+        mean = (task.work / task.picks * node.pick_mean * pace + step) * picks
         scv = (node.known_pick_scv if task.is_known else node.pick_scv) / picks
         chance = _draw(run, task.key, _PICKS + queue.zone + _LINE * queue.split_picks)
         seconds = rest_of(mean, scv, elapsed if node.unseen == inputs.ALL_UNSEEN else 0.0, chance)
@@ -454,7 +459,7 @@ def _make_trip(given: NetworkInput, memory: NetworkMemory, out: NetworkRollouts,
             picking += seconds
             if len(given.query.horizons):
                 share = 1 / max(node.trip_size, 1)
-                _tally(out, run, queue.zone, job, waited, mean + node.walk_mean * pace * share)
+                _tally(out, run, queue.zone, job, waited, mean + node.walk_mean * walking_pace * share)
                 if 0 < job.horizon < len(given.query.horizons):
                     out.nodes[run.number, place].picks += picks
                     before_pick = walk + picking - seconds * (picks + 1) / (2 * picks)
@@ -465,14 +470,14 @@ def _make_trip(given: NetworkInput, memory: NetworkMemory, out: NetworkRollouts,
         first = _first_waiting(memory, place)
     if not aboard and not node.circulates:
         return
-    end = run.time + walk + picking - node.step * pace * (node.trip_size > 0 and aboard > 0)
+    end = run.time + walk + picking - step * (aboard > 0)
     if node.trip_size > 1:
         end += duration(zone.finish_mean, zone.finish_scv, _draw(run, key, _FINISH))
     end = max(end, run.time)
     queue.busy += 1
     _schedule(memory, end, _SERVED, place, memory.aboard[0] if aboard else NONE)
     for member in range(1, aboard):
-        _schedule(memory, end, _SERVED_ALONG, place, memory.aboard[member])
+        _schedule(memory, end + member * _TIE_BREAK, _SERVED_ALONG, place, memory.aboard[member])
 
 
 @kernel
