@@ -1,8 +1,8 @@
 """The people that each zone needs in each hour.
 
 A first plan treats work as a fluid that is done earliest due first, and staffs each hour for the most pressing cut-off
-(the "optimal available" rule of "A Scheduling Model for Reduced CPU Energy"). Rollouts then try the plan, and add a
-person at the bottleneck of each cut-off that is made less than nine times in ten.
+(the "optimal available" rule of "A Scheduling Model for Reduced CPU Energy"). Rollouts then try the plan, and add
+people at the bottlenecks of each cut-off that is made less than nine times in ten.
 """
 
 from math import ceil
@@ -15,7 +15,12 @@ from twin.simulation.network import inputs
 from twin.util.compiled import Floats, Ints
 
 _ON_TIME = 0.9
-_MOST_TRIALS = 5
+_MOST_TRIALS, _MOST_RUNS = 8, 32
+_MOST_VAIN_TRIES, _LEAST_PROGRESS = 2, 0.9
+_NEARLY_AS_LONG = 0.7
+_NEGLIGIBLE_WAIT = 0.15
+"""As a share of the work. More people cannot help orders that hardly wait."""
+_HOURS_FOR_EACH_FAILURE = 3
 _SAMPLES_PER_HOUR = 12
 _NOTICEABLE_SHARE = 0.01
 
@@ -32,33 +37,51 @@ def hourly_servers(snapshot: FlowSnapshot, horizons: Floats) -> tuple[Ints, Floa
 
 def servers_needed(runs: FlowRuns) -> Ints:
     """By hour and zone."""
-    snapshot, question = runs.snapshot, runs.question
+    snapshot = runs.snapshot
+    question = runs.question._replace(runs=min(runs.question.runs, _MOST_RUNS))
     servers, seconds = hourly_servers(snapshot, question.horizons)
     needed = np.stack([_fluid_plan(runs, zone, seconds[:, zone]) for zone in range(len(snapshot.zones))], axis=1)
     starts = np.concatenate([[snapshot.time], question.horizons[:-1]])
     ends = question.horizons.tolist()
-    hopeless = np.zeros(len(question.dues), np.bool_)
-    tried: tuple[Ints, Floats] | None = None
-    for _ in range(_MOST_TRIALS if len(question.dues) else 0):
+    failures = np.zeros(len(question.dues), np.int64)
+    vain_tries = np.zeros_like(failures)
+    late_before = np.full(len(question.dues), np.inf)
+    most_trials = _MOST_TRIALS if question.runs == _MOST_RUNS else _MOST_TRIALS // 2
+    for _ in range(most_trials if len(question.dues) else 0):
         changes = [
             change
             for (hour, zone), more in np.ndenumerate((needed - servers) * (seconds > 0))
             for change in (snapshot.more_servers(zone, int(more), starts[hour], ends[hour]) if more else ())
         ]
-        trial = run_flow(snapshot.with_adjustments(changes), question._replace(runs=min(question.runs, 16)))
+        trial = run_flow(snapshot.with_adjustments(changes), question)
         late = trial.late.mean(axis=0)
-        if tried is not None:  # Some orders are late with any crew, as when their own trip takes too long.
-            hopeless |= late > 0.95 * tried[1]
-        failing = np.flatnonzero(((trial.late == 0).mean(axis=0) < _ON_TIME - 0.03) & ~hopeless)
-        if not len(failing):
-            break
-        tried = needed, late
+        is_failing = (trial.late == 0).mean(axis=0) < _ON_TIME
+        # Some orders are late with any crew, as when their own trip takes too long.
+        vain_tries += is_failing & (late > _LEAST_PROGRESS * late_before)
+        late_before = np.where(is_failing, late, np.inf)
         more_people = np.zeros_like(needed)
-        for cutoff in failing.tolist():
-            zone = int(trial.rollouts.queueing[:, cutoff].mean(axis=0).argmax())
-            working = np.flatnonzero((seconds[:, zone] > 0) & (starts < question.dues[cutoff]))[-3:]
-            more_people[working, zone] = np.maximum(needed[working, zone] // 8, 1)
-        needed = needed + more_people
+        for cutoff in np.flatnonzero(is_failing & (vain_tries < _MOST_VAIN_TRIES)).tolist():
+            failures[cutoff] += 1
+            queueing = trial.rollouts.queueing[:, cutoff].mean(axis=0)
+            queueing[queueing < _NEGLIGIBLE_WAIT * trial.rollouts.work[:, cutoff].sum(axis=1).mean(axis=0)] = 0.0
+            for zone in np.flatnonzero(queueing > _NEARLY_AS_LONG * queueing.max()).tolist():
+                working = np.flatnonzero((seconds[:, zone] > 0) & (starts < question.dues[cutoff]))
+                hours = working[-_HOURS_FOR_EACH_FAILURE * failures[cutoff] :]
+                more_people[hours, zone] = np.maximum(needed[hours, zone] // 12, 1)
+        if not more_people.any():
+            break
+        needed = _with_more(needed, more_people)
+    return needed
+
+
+def _with_more(needed: Ints, more_people: Ints) -> Ints:
+    """In each run of hours, people join the thinnest first, so that the plan stays even."""
+    needed = needed.copy()
+    for zone, more in enumerate(more_people.T):
+        hours = np.flatnonzero(more)
+        for run in np.split(hours, np.flatnonzero(np.diff(hours) > 1) + 1) if len(hours) else ():
+            raised = needed[run, zone] + more[run]
+            needed[run, zone] = np.maximum(needed[run, zone], np.minimum(raised, int(np.median(raised))))
     return needed
 
 
@@ -74,7 +97,10 @@ def _fluid_plan(runs: FlowRuns, zone: int, seconds: Floats) -> Ints:
     worked_by = np.concatenate([[0.0], seconds.cumsum()])
     bounds = np.concatenate([[snapshot.time], question.horizons])
     deadlines = np.interp(question.dues - _seconds_after(snapshot, zone), bounds, worked_by)
-    waiting = np.zeros(len(question.dues))
+    if len(question.dues):  # Work that is due beyond the last hour must not pile up meanwhile.
+        due_work = np.vstack([due_work, np.maximum(work.sum(axis=1).mean(axis=0) - due_work.sum(axis=0), 0.0)])
+        deadlines = np.append(deadlines, worked_by[-1])
+    waiting = np.zeros(len(deadlines))
     needed = np.zeros(hours, np.int64)
     for hour in range(hours):
         waiting += due_work[:, hour]
