@@ -42,7 +42,7 @@ def undeclared(site):
 
 
 def late_orders(floor, zone="pick", due=None):
-    """Those that were completed late, and those that are open past their due."""
+    """Of an emulation or a scenario: those that were completed late, and those that are open past their due."""
     journeys = [it for it in floor.truth(zone).journeys.values() if it.due and due in (None, it.due)]
     return sum((it.completed or floor.now) > it.due for it in journeys)
 
