@@ -50,7 +50,7 @@ def compared(site, seeds):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("--seeds", type=int, default=6)
+    parser.add_argument("--seeds", type=int, default=4)
     options = parser.parse_args()
     for name, site in (LOPSIDED | BALANCED).items():
         without, shared_out, followed, decisions = compared(site, options.seeds)

@@ -97,7 +97,7 @@ def staffed_as_needed(outlook, short=None):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("--seeds", type=int, default=5)
+    parser.add_argument("--seeds", type=int, default=3)
     parser.add_argument("--days", type=int, default=7)
     options = parser.parse_args()
     covered = defaultdict(lambda: defaultdict(list))

@@ -43,6 +43,13 @@ def test_a_few_moves_save_most_late_orders_of_a_lopsided_building(site, told, sh
     assert (first.action.to_zone, first.status, first.predicted.measure) == (short, "followed", "late_orders")
 
 
+def test_a_truck_that_no_one_declared_is_expected_soon_after_its_first_orders():
+    site = building((5, 5), cutoffs=TRUCKS)
+    outlook = ignoring(site, 3, twin_site=undeclared(site)).outlook()
+    # Its orders began to come at 08:30, and go on until 11:30.
+    assert next(it for it in outlook.cutoffs if it.due == at(12)).expected_orders == pytest.approx(180, rel=0.3)
+
+
 def test_a_building_with_people_enough_is_left_alone():
     assert not advised(building((5, 5), cutoffs=TRUCKS), 1, 4).decisions
 

@@ -17,8 +17,8 @@ from twin.util.stored_arrays import StoredArray
 _HOURS_KEPT, _HOURS_AHEAD, _HOURS_FOR_LEVEL = 6 * 168, 96, 24
 _LONGEST_SILENCE_HOURS = 96
 _MOST_SAMPLED, _SAMPLE_SECONDS = 4_000, 8 * DAY
-_FEWEST_SAMPLED = 10
-_REFIT_SECONDS = 3 * HOUR
+_FEWEST_SAMPLED, _SHOW_A_CUTOFF = 10, 20
+_REFIT_SECONDS, _SOONEST_REFIT_SECONDS = 3 * HOUR, 600.0
 _PLAN_STANDS_SECONDS = 2 * DAY
 _LEVEL_STEP_SECONDS = 600.0
 _GOLDEN_RATIO = 0.6180339887498949
@@ -89,7 +89,8 @@ class FutureDemand:
         if record.orders * _GOLDEN_RATIO % 1 < record.sampled_share:
             record.unfitted.append((local, inf if due is None else self._clock.local(due), priority))
         has_grown = len(record.unfitted) >= max(len(record.sample), _FEWEST_SAMPLED)
-        if has_grown or (record.unfitted and record.mix and abs(time - record.fitted_at) > _REFIT_SECONDS):
+        age = abs(time - record.fitted_at) if record.unfitted and record.mix else 0.0
+        if has_grown or age > _REFIT_SECONDS or (age > _SOONEST_REFIT_SECONDS and self._shows_new_cutoff()):
             self._refit_mix(time)
         if abs(time - record.level[0]) > _LEVEL_STEP_SECONDS:
             record.level = (time, *self._level(time))
@@ -162,6 +163,14 @@ class FutureDemand:
         expected = two_days[hour : hour + len(counts)]
         expected[-1] *= self._clock.local(now) % HOUR / HOUR
         return recent_level(weekly, counts, expected)
+
+    def _shows_new_cutoff(self) -> bool:
+        """Whether many of the latest orders share a due that is no known cut-off."""
+        record = self._record
+        last = record.unfitted[-1][1]
+        if last == inf or last % 60 or record.mix is None or any(it.cutoff == last % DAY for it in record.mix.classes):
+            return False
+        return sum(due == last for _, due, _ in record.unfitted[-3 * _SHOW_A_CUTOFF :]) >= _SHOW_A_CUTOFF
 
     def _refit_mix(self, now: float) -> None:
         record = self._record
