@@ -5,6 +5,7 @@
 2. Latency. At 2,000 events a second, with the rack floor's optimiser at work and a scrape every second, the time from
    each publish until another process can read the event from the database.
 3. The time of those scrapes. The site has 1,003 stations.
+4. Thinning. The orders that get no forecast during that run, and during one of the building in examples/flow.toml.
 """
 
 import argparse
@@ -14,6 +15,7 @@ import sqlite3
 import sys
 import threading
 import time
+import tomllib
 from bisect import bisect_right
 from contextlib import ExitStack, closing
 from itertools import islice
@@ -21,6 +23,7 @@ from statistics import median, quantiles
 
 from benchmarks.load import SORTER_SITE, daemon_rate, drain_seconds, sorter, verdict, wait_for_models
 from tests.support.servers import Daemon, Mosquitto, Server
+from tests.support.shared import ROOT
 from tests.support.streams import Publisher, emulated, messages, write_site
 
 BARE_CLIENT = """
@@ -117,9 +120,8 @@ def throughput(events, rounds, exporter_program):
         print(f"mqtt-exporter: {median(rates['exporter']):,.0f} events/s = {median(rates['exporter']) / bare:.2f} ×")
     else:
         print("mqtt-exporter: not measured; install it, or name it with --exporter")
-    verdict(f"twin, 1 event a message: {single:,.0f}/s = {single / bare:.2f} ×", "≥ 0.35 ×", single >= 0.35 * bare)
-    verdict(f"twin, 1 event a message: {single:,.0f}/s = {single / bare:.2f} ×", "toward 0.8 ×", single >= 0.8 * bare)
-    verdict(f"twin, 100 events a message: {arrays:,.0f}/s = {arrays / bare:.2f} ×", "≥ 1 ×", arrays >= bare)
+    verdict(f"twin, 1 event a message: {single:,.0f}/s = {single / bare:.2f} ×", "≥ 0.8 ×", single >= 0.8 * bare)
+    verdict(f"twin, 100 events a message: {arrays:,.0f}/s = {arrays / bare:.2f} ×", "> 1 ×", arrays > bare)
     print(f"  at this load {accuracy['scored']:,} orders were forecast and {accuracy['thinned']:,} thinned")
 
 
@@ -131,6 +133,33 @@ def paced(publisher, backlog, sent):
         sent += [began + (len(sent) + place + 1) / RATE for place in range(len(due))]
         publisher.send(due)
         time.sleep(0.002)
+
+
+def thinned(daemon):
+    return sum(zone["accuracy"]["thinned"] for zone in daemon.state()["zones"].values())
+
+
+def thinning_verdict(place, count, backlog):
+    orders = sum('"order.created"' in text for _, text in backlog)
+    verdict(f"{place} at {RATE:,} events/s: {count:,} of {orders:,} forecasts thinned", "none", count == 0)
+
+
+def thinning_in_a_flow(seconds):
+    site = tomllib.loads((ROOT / "examples/flow.toml").read_text())
+    stream = emulated(site)
+    opening, backlog = (messages(site, islice(stream, events)) for events in (2_000, seconds * RATE))
+    with (
+        Mosquitto() as broker,
+        Daemon("run", write_site(broker.directory, site), "--broker", broker.url) as daemon,
+        Publisher(broker.port) as publisher,
+    ):
+        wait_for_models(daemon)
+        publisher.send(opening)
+        daemon.wait_for_events(applied=len(opening))
+        before = thinned(daemon)
+        paced(publisher, backlog, [])
+        daemon.wait_for_events(applied=len(opening) + len(backlog))
+        thinning_verdict("a flow of three zones", thinned(daemon) - before, backlog)
 
 
 def latency(seconds):
@@ -161,6 +190,7 @@ def latency(seconds):
         publisher.send(opening)
         daemon.wait_for_events(applied=len(opening))
         plans_before = daemon.wait(plans, 300)
+        thinned_before = thinned(daemon)
         threads = [threading.Thread(target=paced, args=(publisher, backlog, sent)), threading.Thread(target=scrape)]
         for thread in threads:
             thread.start()
@@ -172,6 +202,8 @@ def latency(seconds):
         for thread in threads:
             thread.join()
         made = plans() - plans_before
+        daemon.wait_for_events(applied=len(opening) + len(backlog))
+        thinning_verdict("1,003 stations", thinned(daemon) - thinned_before, backlog)
     counts = [count for count, _ in seen]
     delays = [1000 * (seen[bisect_right(counts, place)][1] - time) for place, time in enumerate(sent)]
     p99, scrape_ms = quantiles(delays, n=100)[98], 1000 * median(scrapes)
@@ -185,13 +217,14 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--events", type=int, default=100_000, help="in each backlog")
     parser.add_argument("--rounds", type=int, default=3, help="0 skips the throughput")
-    parser.add_argument("--seconds", type=int, default=30, help="of the latency run; 0 skips it")
+    parser.add_argument("--seconds", type=int, default=30, help="of each run at a steady rate; 0 skips them")
     parser.add_argument("--exporter", default=shutil.which("mqtt-exporter"), help="the mqtt-exporter program")
     options = parser.parse_args()
     if options.rounds:
         throughput(options.events, options.rounds, options.exporter)
     if options.seconds:
         latency(options.seconds)
+        thinning_in_a_flow(options.seconds)
 
 
 if __name__ == "__main__":

@@ -1,6 +1,7 @@
 """How much longer than usual a pick of some SKU or quantity takes."""
 
 from dataclasses import dataclass, field
+from functools import lru_cache
 from math import log2, sqrt
 
 from twin.util.stations import Renumbering
@@ -85,5 +86,6 @@ class PickEffects:
         return max((1 + scv) / ((1 + self.quantity.between) * (1 + self.sku.between)) - 1, 0.05 * scv)
 
 
+@lru_cache(maxsize=1024)
 def _size_class(qty: float) -> str:
     return str(round(3 * log2(qty)))
