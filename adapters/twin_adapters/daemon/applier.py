@@ -10,8 +10,10 @@ from twin_adapters.daemon.checkpointing import Checkpointer
 from twin_adapters.daemon.flow import RunningFlow
 from twin_adapters.sql.journal import Stored
 
-BEHIND_EVENTS = 2_000
-"""With more than these still to apply, forecasts are thinned."""
+_BUSY_EVENTS = 1_000
+"""With more than these still to apply, analysis and advice are done less often."""
+_BEHIND_EVENTS = 5_000
+"""Only with more than these are forecasts thinned, so that a stall of a second or two costs none."""
 _MOST_EVENTS = 10_000
 _BUSY_SECONDS = 1.0
 
@@ -45,11 +47,11 @@ class Applier:
         self._events = 0
         self._changed = threading.Condition()
         self._finishing = False
-        self._busy_until = 0.0
+        self._busy_until = self._behind_until = 0.0
 
     @property
     def busy(self) -> bool:
-        """Whether events have lately come faster than they can be forecast."""
+        """Whether events have lately been queueing."""
         return time.monotonic() < self._busy_until
 
     @property
@@ -87,14 +89,17 @@ class Applier:
             self._saver.take_if_due(idle=not commit.stored)
 
     def _apply(self, commit: Commit) -> None:
-        if self._events > BEHIND_EVENTS:
-            self._busy_until = time.monotonic() + _BUSY_SECONDS
+        now = time.monotonic()
+        if self._events > _BUSY_EVENTS:
+            self._busy_until = now + _BUSY_SECONDS
+        if self._events > _BEHIND_EVENTS:
+            self._behind_until = now + _BUSY_SECONDS
         for flow in self._flows.values():
             flow.tick(commit.received, self._is_warm)
             stored = {name: commit.stored[name] for name in flow.zones if name in commit.stored}
             if stored:
                 events = {name: it.events for name, it in stored.items()}
-                flow.take(events, commit.received, self._is_warm, behind=self.busy)
+                flow.take(events, commit.received, self._is_warm, behind=now < self._behind_until)
             for name, it in stored.items():
                 flow.zones[name].heard = commit.arrived
                 flow.zones[name].position = it.position
