@@ -49,7 +49,7 @@ def test_it_opens_on_the_cutoff_at_risk_and_the_one_thing_to_do(page, twin, size
     expect(second.locator(".step.now")).to_have_count(0)
     assert not re.search(UNFORMATTED, page.locator("#view").inner_html())
     assert page.evaluate("document.documentElement.scrollWidth") <= size["width"]
-    assert clipped(page, ".figure, .stage, .step") == []
+    assert clipped(page, ".figure, .stage, .step, .lists .scroll") == []
 
 
 def test_the_flow_the_backlog_and_the_staffing_point_at_the_bottleneck(page, twin):
@@ -96,13 +96,23 @@ def test_a_what_if_from_the_floor_compares_the_cutoffs_and_fits_a_phone(page, tw
     expect(form).to_contain_text("People, more: ")
 
 
+def test_moves_that_are_advised_together_are_shown_together(page, twin):
+    [move, *_] = twin.api("decisions?zone=boxing")
+    other = move | {"id": "other", "action": move["action"] | {"from_zone": "dock", "count": 1}}
+    page.route(re.compile(r"decisions\?zone=boxing"), lambda route: route.fulfill(json=[move, other]))
+    page.goto(twin.url)
+    expect(page.locator(".cutoff .step.now")).to_contain_text(
+        re.compile(r"from aisles to boxing .* Move 1 person from dock to boxing .* Late orders: about \d+ without")
+    )
+
+
 def test_a_zone_shows_what_was_learned_as_text(page, twin):
     shifts = [{"days": ["mon", "tue"], "start": "06:00", "end": "14:00", "breaks": ["09:00-09:15"], "servers": 4}]
-    learned = {"shifts": shifts, "serve": "due", "new_rule": MARKUP}
+    learned = {"shifts": shifts, "serve": "due", "trip_time": {"mean": 90, "scv": 0.1}, "new_rule": MARKUP}
     with_state(page, lambda state: state["zones"]["boxing"].update(learned=learned))
     page.goto(f"{twin.url}/#zone=boxing")
     expect(page.get_by_label("Learned from events").locator("dd")).to_have_text(
-        ["mon tue, 06:00–14:00, 4 at work, breaks 09:00-09:15", "earliest due first", MARKUP]
+        ["mon tue, 06:00–14:00, 4 at work, breaks 09:00-09:15", "earliest due first", "90 s", MARKUP]
     )
     page.unroute_all(behavior="ignoreErrors")
 

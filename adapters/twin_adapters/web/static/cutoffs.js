@@ -1,6 +1,6 @@
 // The next cut-offs, each with its odds, its finish and the one thing to do.
 
-import { instruction, isOnLateOrders } from "./decisions.js";
+import { actionText, isOnLateOrders, lateOrdersText } from "./decisions.js";
 import { figure, html, panel, table } from "./dom.js";
 import { detailsOf } from "./feed.js";
 import { clock, count, countRange, duration, listed, moment, odds, people, plural, seconds } from "./format.js";
@@ -87,7 +87,7 @@ function card(cutoff, outlook, advisedFlows) {
     ),
     html(
       "p.note",
-      `${plural(open, "order")} open, about ${count(expected)} to come. They wait longest in `,
+      `${plural(open, "order")} open, ${expected < 0.5 ? "none" : `about ${count(expected)}`} to come. They wait longest in `,
       html("a", { href: link({ zone: cutoff.bottleneck }) }, cutoff.bottleneck),
       ".",
     ),
@@ -95,17 +95,18 @@ function card(cutoff, outlook, advisedFlows) {
   );
 }
 
-/** The open decision; or else the one in force; or else the people who are missing. */
+/** The open advice; or else that in force, if it is enough; or else the people who are missing. */
 function oneThing(cutoff, outlook, flows) {
   const step = (selector, label, text) => html(selector, html("b", label), html("span", text));
   const now = outlook.at;
   const zones = flows.flatMap((flow) => Object.keys(outlook.flows[flow].zones));
   const decisions = zones.flatMap((zone) => detailsOf(zone).decisions).filter(isOnLateOrders);
   decisions.sort((a, b) => seconds(b.time) - seconds(a.time));
+  const together = (one) => decisions.filter(({ time, status }) => time === one.time && status === one.status).map((it) => actionText(it, now)).join(" ");
   const open = decisions.find(({ status }) => status === "open");
-  if (open) return step("p.step.now", "Do now", instruction(open, now));
+  if (open) return step("p.step.now", "Do now", `${together(open)} ${lateOrdersText(open)}`);
   const done = decisions.find(({ status, action, expires }) => status === "followed" && seconds(action.until ?? expires) > seconds(now));
-  if (done) return step("p.step.done", `Done ${moment(done.time, now, "minute")}`, instruction(done, now));
+  if (done && standing(cutoff).tone !== "bad") return step("p.step.done", `Done ${moment(done.time, now, "minute")}`, together(done));
   if (!isDoubtful(cutoff)) return html("p.step", "Nothing to do.");
   return step("p.step", "To do", shortage(cutoff, outlook) ?? "The twin has no move to advise so far. Try one under What if, or tell shipping.");
 }
@@ -115,7 +116,7 @@ function shortage({ due, bottleneck }, { at, hours }) {
   if (!short) return null;
   const { servers, servers_needed: needed } = short.zones[bottleneck];
   const when = seconds(short.start) > seconds(at) ? `from ${moment(short.start, at, "minute")}` : "now";
-  return `Find ${people(needed - servers)} more for ${bottleneck} ${when}: it has ${count(servers)} and needs ${count(needed)}.`;
+  return `Add ${people(needed - servers)} to ${bottleneck} ${when}: it has ${count(servers)} and needs ${count(needed)}.`;
 }
 
 export function cutoffsPanel({ cutoffs, overdue_orders: overdue }, now) {

@@ -61,11 +61,12 @@ const notable = (decisions, status) => decisions.filter((decision) => decision.s
 
 export const isOnLateOrders = (decision) => Boolean(kindOf(decision).says);
 
-export function instruction(decision, now) {
-  if (!isOnLateOrders(decision)) return decision.reason;
-  const { before, after } = decision.predicted;
-  return `${kindOf(decision).says(decision.action, now)} That cuts the late orders from about ${count(before)} to ${count(after)}.`;
-}
+export const actionText = (decision, now) => kindOf(decision).says(decision.action, now);
+
+/** Moves that are advised together share one prediction, so it is not worded as the effect of one. */
+export const lateOrdersText = ({ predicted: { before, after } }) => `Late orders: about ${count(before)} without the advice, ${count(after)} with it.`;
+
+const instruction = (decision, now) => (isOnLateOrders(decision) ? `${actionText(decision, now)} ${lateOrdersText(decision)}` : decision.reason);
 
 export const openAdvice = (decisions) => notable(decisions, "open")[0];
 
@@ -98,7 +99,7 @@ function entry(decision, now) {
     "article.decision",
     { "data-key": id, class: status },
     html("h3", html("span", html("time", moment(time, now, "minute")), " ", title), html("span.pill", label)),
-    html("p", instruction(decision, now)),
+    html("p", isOnLateOrders(decision) ? actionText(decision, now) : decision.reason),
     gain(predicted),
     rows && html("details", html("summary", `Steps (${count(rows.length)})`), table(headings, rows.slice(0, MOST_STEPS))),
   );

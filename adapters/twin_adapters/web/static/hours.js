@@ -42,9 +42,10 @@ function backlogRow(zone, hours, open, cutoffs, now, x) {
   const points = [{ time: now, p10: open, p50: open, p90: open }, ...ahead];
   const top = Math.max(10, Math.ceil(Math.max(...points.map(({ p90 }) => p90)) / 10) * 10);
   const line = (some, key) => some.map((point) => `${x(point.time)} ${(100 - (point[key] / top) * 98).toFixed(2)}`).join("L");
-  const fullCrew = Math.max(...hours.map(({ servers }) => servers));
+  const crews = hours.map(({ servers }) => servers).filter(Boolean).sort((a, b) => a - b);
+  const usualCrew = crews[Math.floor(crews.length / 2)];
   const shade = ({ start, servers }) =>
-    (servers < fullCrew || !servers) && svg(servers ? "path.thin" : "path.closed", { d: `M${x(start)} 0H${x(start + HOUR)}V100H${x(start)}Z` });
+    (servers < usualCrew || !servers) && svg(servers ? "path.thin" : "path.closed", { d: `M${x(start)} 0H${x(start + HOUR)}V100H${x(start)}Z` });
   const mark = (cutoff) =>
     svg(
       "path.due",

@@ -1,7 +1,7 @@
 // The rules that a zone's events have shown, and what to know before trusting its figures.
 
 import { html, panel } from "./dom.js";
-import { percent, words } from "./format.js";
+import { duration, percent, words } from "./format.js";
 
 const SERVE = { "first-come": "first come, first served", priority: "highest priority first", due: "earliest due first" };
 
@@ -22,6 +22,7 @@ const RULES = {
   cutoffs: ["Cut-offs", (cutoffs) => cutoffs.map(cutoff)],
   serve: ["Next order", (rule) => [SERVE[rule] ?? rule]],
   orders_per_trip: ["Orders a trip"],
+  trip_time: ["Before a trip's first pick", (time) => [duration(time.mean ?? time)]],
   robots: ["Robots"],
   refill: ["Refill"],
   completes: ["An order ends with", (rule) => [rule === "last-pick" ? "its last pick" : rule]],
