@@ -9,7 +9,7 @@ from tests.support.servers import Postgres, wait_until
 from tests.support.streams import Publisher, emulated, messages
 from twin.engine.zone import ZoneTwin
 from twin.zones import kinds
-from twin_adapters.daemon import intake, zone
+from twin_adapters.daemon import analyst, intake
 from twin_adapters.daemon.applier import Applier
 from twin_adapters.prometheus.scrape import scrape
 
@@ -92,13 +92,22 @@ def test_a_model_that_hangs_does_not_hold_up_events(broker, tmp_path, monkeypatc
     entered, release = threading.Event(), threading.Event()
     with running(broker, f"{tmp_path}/twin.db") as twin:
         twin.wait(lambda: twin.zone().backlog)
-        monkeypatch.setattr(zone, "analyse", lambda _: entered.set() or release.wait())
+        monkeypatch.setattr(analyst, "analyse", lambda *_: entered.set() or release.wait())
         broker.publish([(TOPIC, created(1))])
         twin.wait(entered.is_set)
         broker.publish([(TOPIC, created(2))])
         twin.wait_for_events(applied=2)
         assert twin.zone().open_orders == 2
     release.set()
+
+
+def test_a_silent_zone_keeps_its_forecasts_and_gets_no_advice(broker, tmp_path):
+    with running(broker, f"{tmp_path}/twin.db", SITE | {"settings": {"silent_seconds": 5}}) as twin:
+        zone = twin.daemon.ownership.zones["line"]
+        twin.wait(lambda: zone.snapshot)
+        broker.publish([(TOPIC, created(1))])
+        twin.wait(lambda: zone.is_silent and zone.snapshot is None)
+        assert twin.zone().riskiest_orders[0].forecast
 
 
 def test_under_overload_forecasts_are_thinned_and_events_are_not(broker, tmp_path):

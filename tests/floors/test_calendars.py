@@ -122,6 +122,14 @@ def test_forecasts_and_warnings_move_on_while_the_feed_is_silent():
     assert later.riskiest_orders[0].expected > START + 900
 
 
+def test_the_time_of_a_daemons_outage_counts_as_silence_only_if_no_event_has_queued_up():
+    twin = watched([])
+    twin.submit("z", event("order.created", 0, order="o1", station="main"), received=1_000)
+    silence = twin.flows["z"].silence
+    assert silence(1_040, listening_since=990) == 40
+    assert (silence(8_010, listening_since=8_000), silence(8_100, listening_since=8_000)) == (0, 7_100)
+
+
 def hourly_counts(rates, weeks):
     first_hour = 24 * next(day for day in range(7) if weekday(day) == 0)
     return first_hour, np.random.default_rng(1).poisson(np.tile(rates.ravel(), weeks)).tolist()

@@ -45,7 +45,7 @@ def test_every_count_passes_32_bits(broker, db_url):
         assert query(db_url, f"SELECT setval('decisions_serial_seq', {2**32})") == [(2**32,)]
     with running(broker, db_url) as twin:
         broker.publish([(TOPIC, [created(2), created(2)]), (TOPIC, b"OFF")])
-        twin.wait_for_events(applied=2, duplicate=2**31, rejected=2 * LARGEST_32_BIT + 1)
+        twin.wait(lambda: len(query(db_url, "SELECT serial FROM rejects")) == 2)
     assert query(db_url, "SELECT max(serial) FROM rejects") == [(2**31,)]
     assert query(db_url, "SELECT applied, duplicate, rejected FROM zones WHERE name = 'line'") == [(2**31,) * 3]
 

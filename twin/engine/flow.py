@@ -27,6 +27,7 @@ from twin.util.wording import listed
 
 _SWEEP_SECONDS = 120.0
 _SHORTEST_SILENCE, _SILENCE_STEP = 30.0, 10.0
+_CATCH_UP_SECONDS = 60.0
 _JUDGED_AHEAD = 2 * HOUR
 _CUTOFFS_KEPT = 60
 
@@ -61,10 +62,16 @@ class FlowTwin:
         present = self.last_event + silence // _SILENCE_STEP * _SILENCE_STEP
         return present if present - own >= _SHORTEST_SILENCE else own
 
-    def silence(self, wall_time: float) -> float:
-        """The seconds since any of its zones received an event."""
-        received = [zone.state.stream.reorder.last_received or 0.0 for zone in self.zones.values()]
-        return max(wall_time - max(received), 0.0) if any(received) else 0.0
+    def silence(self, wall_time: float, listening_since: float) -> float:
+        """The seconds since any of its zones received an event.
+
+        Events may have queued up while no one listened, so that time counts only once they have had a minute to come.
+        """
+        received = max(zone.state.stream.reorder.last_received or 0.0 for zone in self.zones.values())
+        is_catching_up = received < listening_since and wall_time - listening_since < _CATCH_UP_SECONDS
+        if not received or is_catching_up:
+            return 0.0
+        return max(wall_time - received, 0.0)
 
     @property
     def accuracy(self) -> Accuracy:

@@ -45,6 +45,7 @@ class SiteTwin:
         trainer: Trainer | None = None,
     ) -> None:
         """`zones` are restored twins, of all of the site's flows or of some."""
+        self.settings = site.settings
         clock = site_clock(site)
         self.zones = dict(
             zones or {name: ZoneTwin(name, config, site.settings, clock=clock) for name, config in site.zones.items()}

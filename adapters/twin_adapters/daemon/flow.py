@@ -45,7 +45,7 @@ class RunningFlow:
     @property
     def now(self) -> float:
         """Its event time, which goes on through a silence."""
-        return max(self.twin.time_for(self.name, self.twin.silence(time.time())), self.twin.last_event)
+        return max(self.twin.time_for(self.name, self.zones[self.name].silence), self.twin.last_event)
 
     def tick(self, now: float, is_warm: Callable[[str], bool]) -> None:
         for name, zone in self.zones.items():

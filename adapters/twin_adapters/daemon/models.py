@@ -146,7 +146,7 @@ class FlowAdviser:
         self._advisers = advisers
 
     def review(self) -> None:
-        flows = [flow for flow in self._flows.values() if flow.analysis]
+        flows = [flow for flow in self._flows.values() if flow.analysis and not flow.zones[flow.name].is_silent]
         if not flows:
             return
         zone = flows[0].zones[flows[0].name]

@@ -40,8 +40,19 @@ class RunningZone:
         self.snapshot: Snapshot[Any] | None = None
         self.decision_counts: dict[str, int] = {}
         self.history: deque[HistoryPoint] = deque(maxlen=HISTORY_POINTS)
+        self._started = time.time()
         self._analyst = Analyst()
         self._last_report: ZoneReport | None = None
+
+    @property
+    def silence(self) -> float:
+        """The seconds for which its flow has had no event."""
+        return self.site.flow_of[self.name].silence(time.time(), self._started)
+
+    @property
+    def is_silent(self) -> bool:
+        """Whether the floor may have moved on unseen, so that it gets no advice."""
+        return self.silence > self.site.settings.silent_seconds
 
     @contextmanager
     def guard(self, task: str) -> Iterator[None]:
@@ -60,8 +71,9 @@ class RunningZone:
 
     def analyse(self, *, warm: bool, interprets: bool = True) -> None:
         """Brings the steady state and, once warm, the forecasts up to date. It holds the lock only to take a copy."""
-        flow = self.site.flow_of[self.name]
-        now = flow.time_for(self.name, flow.silence(time.time()))
+        now = self.site.flow_of[self.name].time_for(self.name, self.silence)
+        if self.is_silent:
+            self.snapshot = None
         if not self._analyst.take_turn((self.twin.applied, warm, now)):
             return
         with self.guard("work out its forecasts"):
@@ -69,7 +81,7 @@ class RunningZone:
                 with self.lock:
                     snapshot = self.twin.snapshot(now)
                 # Advice would wait for the compiler, and then be given on an old snapshot.
-                self.snapshot = snapshot if warm and self._analyst.is_compiled else None
+                self.snapshot = snapshot if warm and self._analyst.is_compiled and not self.is_silent else None
                 self.analysis = self._analyst.analyse(snapshot, forecasts=warm, interprets=interprets)
             except Exception:
                 self.analysis = None  # No figure is better than an old one that looks live.
