@@ -54,6 +54,12 @@ def test_a_building_with_people_enough_is_left_alone():
     assert not advised(building((5, 5), cutoffs=TRUCKS), 1, 4).decisions
 
 
+@pytest.mark.parametrize("seed", [2, 7])
+def test_a_busy_first_hour_moves_no_one_in_a_balanced_building(seed):
+    site = building((4, 4), due_seconds=1800)
+    assert not advised(site, seed, 1, undeclared(site) if seed % 2 else None).decisions
+
+
 def test_no_one_is_moved_between_zones_that_share_no_team():
     assert "move-staff" not in {it.kind for it in ignoring(SHORT_OF_PACKERS | {"teams": []}, 0.2).decisions}
 

@@ -24,6 +24,8 @@ _FEWEST_SAVED, _LEAST_SHARE, _STANDARD_ERRORS = 1.0, 0.15, 2.5
 _FEW_ORDERS, _NEARLY, _NOTICEABLE = 0.2, 1.05, 0.03
 _HELPS_IN, _ODDS = 0.3, 6.0
 """A plan must help in this share of the runs, and in so many times more than it harms."""
+_ORDERS_TO_KNOW_A_FLOW, _EARLY_SHARE = 100, 0.5
+"""Until then, a plan must save this share of the late orders. Early estimates often show an overload that is none."""
 
 Flows = Mapping[str, FlowSnapshot]
 MoveSeconds = Callable[[str, str], float | None]
@@ -122,6 +124,8 @@ class LateOrders:
         saved = before.late - after.late
         near, still_near = (it.by_due[:, self._is_near].mean(axis=0) for it in (before, after))
         least = max(_FEWEST_SAVED, _LEAST_SHARE * near.max(initial=0.0))
+        if self.flow.completed_orders < _ORDERS_TO_KNOW_A_FLOW:
+            least = max(least, _EARLY_SHARE * near.sum())
         helps, harms = (saved > 0).mean(), (saved < -_FEWEST_SAVED).mean()
         return bool(min(saved.mean(), (near - still_near).sum()) >= least and helps >= max(_HELPS_IN, _ODDS * harms))
 

@@ -141,6 +141,7 @@ class FlowTwin:
             orders=[],
             past=[replace(cutoff) for cutoff in self.state.past if cutoff.actual is not None],
             note=note or self._caveat(),
+            completed_orders=max(zone.state.floor.completed for zone in zones),
         )
 
         def with_orders() -> FlowSnapshot:

@@ -35,6 +35,8 @@ class FlowSnapshot:
     """The order of each of the network's tasks."""
     past: list[PastCutoff]
     note: str | None = None
+    completed_orders: int = 0
+    """In the zone that has had most. The estimates rest on them."""
 
     @property
     def given(self) -> NetworkInput:
