@@ -17,8 +17,13 @@ from twin.schema.events import EVENT_TYPES, Event
 
 @cache
 def warm_up_network() -> None:
-    """What any kind of zone may need: the network simulation, and the evaluation of trees."""
+    """The network simulation, which is all that the outlook needs."""
     warm_up(PoolConfig.model_validate({"stations": ["a"]}))
+
+
+@cache
+def warm_up_trees() -> None:
+    """The evaluation of the learned correction, which any kind of zone may need."""
     predict(np.zeros((1, 4)), np.zeros((0, 2)), np.zeros(1))
 
 

@@ -10,7 +10,7 @@ from typing import Any
 
 from twin.config.kinds.milkrun import MilkrunConfig
 from twin.config.site import Site
-from twin.engine.warm_up import warm_up, warm_up_network
+from twin.engine.warm_up import warm_up, warm_up_network, warm_up_trees
 from twin.optimization.allocation.methods import Planner
 from twin.optimization.sequencing.problem import SlotOrder, SlotProblem
 from twin.optimization.sequencing.search import sequence
@@ -54,6 +54,11 @@ def _run_zones(*sections: dict[str, Any]) -> None:
         warm_up(config)
 
 
+def _run_pools() -> None:
+    warm_up_network()
+    warm_up_trees()
+
+
 def _plan_racks() -> None:
     Planner().warm_up()
     sequence(SlotProblem(1, [(0.0, 0.0)], [SlotOrder("o", {"x": 1}, 1.0)], {"x": {"r": 1}}, {"r": (1.0, 1.0)}, 1.0), 1)
@@ -65,7 +70,7 @@ def _plan_slots() -> None:
 
 # The longest come first, so that the processes end together.
 _TASKS: dict[str, Callable[[], None]] = {
-    "pools and flows": warm_up_network,
+    "pools and flows": _run_pools,
     "rack floors": partial(
         _run_zones,
         _RACKS | _FLEET,

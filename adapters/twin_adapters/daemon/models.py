@@ -11,7 +11,7 @@ from contextlib import contextmanager, suppress
 from sqlalchemy import Connection
 
 from twin.config.zone import ZoneConfig
-from twin.engine.warm_up import warm_up, warm_up_network, warm_up_other_rules
+from twin.engine.warm_up import warm_up, warm_up_network, warm_up_other_rules, warm_up_trees
 from twin.schema.decisions import Decision
 from twin.util.compiled import NotCompiledError
 from twin.zones.kinds import solve
@@ -65,6 +65,7 @@ class WarmUp:
         self.can_look_ahead = True
         for name, config in self._zones.items():
             with _logging_failure(name):
+                warm_up_trees()
                 warm_up_other_rules(config)
 
 
