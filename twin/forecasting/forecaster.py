@@ -5,6 +5,7 @@ from the state of the floor. The three are blended by their pinball losses, and 
 """
 
 from dataclasses import dataclass, field
+from functools import lru_cache
 from math import log2
 from typing import NamedTuple, Self
 from zlib import crc32
@@ -71,7 +72,7 @@ class Forecaster:
         product = f"{code} ={order.first_sku}" if order.picks == 1 else f"{code} x{_coarse(order.picks)}"
         alike = f"{order.priority} {product}"
         groups = "", str(code), product, f"{'busy' if met.ahead else 0} {alike}", f"{_coarse(met.ahead)} {alike}"
-        self.groups[order.id] = groups
+        self.groups[order.id] = _shared(groups)
         forecast = self.calibration.forecast(simulated, groups, order.serial, self.scores.baseline())
         if forecast is None:
             return
@@ -126,6 +127,12 @@ class Forecaster:
         self.issued.pop(name, None)
         self.groups.pop(name, None)
         self.drop(name)
+
+
+@lru_cache(maxsize=4096)
+def _shared(groups: Groups) -> Groups:
+    """One copy for all open orders that are alike."""
+    return groups
 
 
 def _coarse(count: int) -> int:

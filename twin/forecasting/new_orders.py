@@ -27,6 +27,9 @@ _STAND_IN_SHARE = 0.06
 """Of the orders ahead. Their forecasts last for the same share of the wait, which adds about 3% to the error."""
 _TASKS_PER_STAND_IN = 500
 _STEPS = 4_000
+_LONG_STEPS = 100_000
+"""After a longer simulation, as through a night's arrivals, the next serves one order for each `_STEPS` of it."""
+_MANY_TASKS = 5_000
 _MOST_CLASSES = 256
 _KEY_STEP = 65_536
 
@@ -38,6 +41,8 @@ class StandIns:
     until: float
     most_picks: float
     quantiles: list[Quantiles]
+    steps: int = 0
+    """Of the simulation that gave them."""
     fill: Annotated[Any, Field(exclude=True)] = None
     """While their simulation runs on another thread, the function that waits for it and fills them in."""
 
@@ -85,10 +90,13 @@ class NewOrderForecasts:
         if len(tasks) * _STAND_IN_SHARE >= 1 and order.picks:
             own = tasks[tasks["order"] == key]
             mean_picks = float(given.capacity.baskets["lines"][: given.capacity.zones[0]["baskets"]] @ _shares(given))
-            stand_ins = _stand_ins(tasks, own, serves, mean_picks, not _is_at_cutoff(order))
+            fewest = ready.steps // _STEPS if ready and ready.steps > _LONG_STEPS else 0
+            stand_ins = _stand_ins(tasks, own, serves, mean_picks, not _is_at_cutoff(order), fewest)
             keys += stand_ins["order"][:: len(own)].tolist()
             given = given._replace(state=given.state._replace(tasks=joined([tasks, stand_ins])))
-        simulate = partial(simulate_network, asking(given, orders=np.array(keys), budget=_STEPS), seed)
+        runs = 8 if len(tasks) > _MANY_TASKS else 16
+        asked = asking(given, orders=np.array(keys), fewest_runs=runs, budget=_STEPS)
+        simulate = partial(simulate_network, asked, seed)
         rollouts = executor.submit(simulate).result if executor else simulate
         coming = StandIns(now, 4 * mean_picks + 2, [])
         shortest = len(tasks) / _TASKS_PER_STAND_IN
@@ -96,7 +104,9 @@ class NewOrderForecasts:
 
         def result() -> Quantiles:
             if not found:
-                own_time, *later = deciles(rollouts().completions).tolist()
+                made = rollouts()
+                own_time, *later = deciles(made.completions).tolist()
+                coming.steps = int(made.totals["steps"].sum())
                 coming.until = now + max(_STAND_IN_SHARE * own_time[0], shortest)
                 coming.quantiles = [(now + p10, now + p50, now + p90) for p10, p50, p90 in reversed(later)]
                 coming.fill = None
@@ -133,7 +143,7 @@ def _shares(given: NetworkInput) -> Records:
     return shares
 
 
-def _stand_ins(tasks: Records, own: Records, serves: set[str], mean_picks: float, due_moves: bool) -> Records:
+def _stand_ins(tasks: Records, own: Records, serves: set[str], mean_picks: float, due_moves: bool, fewest: int) -> Records:
     """Copies of an order's tasks, with the usual work, that queue behind it one after another."""
     first = own[0]
     ahead = (tasks["zone"] != first["zone"]) | (tasks["station"] == first["station"])
@@ -141,7 +151,7 @@ def _stand_ins(tasks: Records, own: Records, serves: set[str], mean_picks: float
         ahead &= tasks["due"] <= first["due"]
     elif "priority" in serves:
         ahead &= tasks["priority"] >= first["priority"]
-    count = int(max(np.count_nonzero(ahead) * _STAND_IN_SHARE, len(tasks) / _TASKS_PER_STAND_IN))
+    count = int(max(np.count_nonzero(ahead) * _STAND_IN_SHARE, len(tasks) / _TASKS_PER_STAND_IN, fewest))
     copies = own[np.arange(count * len(own)) % len(own)]
     if not count:
         return copies
