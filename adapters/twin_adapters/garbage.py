@@ -1,10 +1,14 @@
-"""Keeps the garbage collector out of the way of a stream of events."""
+"""Keeps the garbage collector out of the way of a stream of events, and freed memory out of the process."""
 
+import ctypes
 import gc
+import platform
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 _ALLOCATIONS_PER_COLLECTION = 100_000
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
+_LARGE_BYTES, _SPARE_BYTES = 1 << 20, 8 << 20
 
 
 @contextmanager
@@ -16,3 +20,11 @@ def rare_collections() -> Iterator[None]:
         yield
     finally:
         gc.set_threshold(*usual)
+
+
+def return_large_blocks() -> None:
+    """Otherwise glibc keeps, for each thread, as much memory as its largest simulation has ever taken."""
+    if platform.libc_ver()[0] == "glibc":
+        mallopt = ctypes.CDLL(None).mallopt
+        mallopt(_M_MMAP_THRESHOLD, _LARGE_BYTES)
+        mallopt(_M_TRIM_THRESHOLD, _SPARE_BYTES)

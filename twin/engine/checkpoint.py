@@ -5,9 +5,10 @@ other thread waits long for the interpreter's lock, and reading takes little mor
 """
 
 import json
+from collections.abc import Iterator
 from functools import cache, reduce
 from io import BytesIO
-from itertools import islice
+from itertools import chain, islice
 from operator import attrgetter
 from typing import Any
 
@@ -40,20 +41,21 @@ _TABLES: dict[str, Any] = {
 _MORE, _END = b',"more":[', b"]}"
 
 
-def write(config: ZoneConfig, state: ZoneState[Any]) -> bytes:
+def write(config: ZoneConfig, state: ZoneState[Any]) -> Iterator[bytes]:
+    """The checkpoint in parts. Long tables are read as the parts are taken, so no event may come meanwhile."""
     long = [path for path in _TABLES if len(_table(state, path)) > _ENTRIES_PER_PART]
-    out = BytesIO()
-    out.write(f'{{"format":{FORMAT},"kind":"{config.kind}","state":'.encode())
-    out.write(state_adapter(kinds.model_type(config).memory_type).dump_json(state, exclude=_nested(long)))
-    out.write(_MORE)
+    head = f'{{"format":{FORMAT},"kind":"{config.kind}","state":'.encode()
+    rest = state_adapter(kinds.model_type(config).memory_type).dump_json(state, exclude=_nested(long))
+    return chain([head, rest, _MORE], _table_parts(state, long), [b"\n", _END])
+
+
+def _table_parts(state: ZoneState[Any], paths: list[str]) -> Iterator[bytes]:
     separator = b"\n"
-    for path in long:
+    for path in paths:
         entries = iter(_table(state, path).items())
         while part := dict(islice(entries, _ENTRIES_PER_PART)):
-            out.write(b'%s["%s",%s]' % (separator, path.encode(), _part_adapter(path).dump_json(part)))
+            yield b'%s["%s",%s]' % (separator, path.encode(), _part_adapter(path).dump_json(part))
             separator = b",\n"
-    out.write(b"\n" + _END)
-    return out.getvalue()
 
 
 def read(config: ZoneConfig, data: bytes) -> ZoneState[Any]:

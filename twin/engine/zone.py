@@ -1,7 +1,7 @@
 """The twin of one zone, which joins its mirror, its estimators, the model of its kind and its forecaster."""
 
 from collections import defaultdict, deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cache
 from itertools import islice
@@ -98,6 +98,10 @@ class ZoneTwin:
         return cls(name, config, settings, checkpoint.read(config, data), clock)
 
     def checkpoint(self) -> bytes:
+        return b"".join(self.checkpoint_parts())
+
+    def checkpoint_parts(self) -> Iterator[bytes]:
+        """While they are taken, other threads may read the twin, but it must be given no event."""
         return checkpoint.write(self.config, self.state)
 
     def listen(self, observers: Observers) -> None:

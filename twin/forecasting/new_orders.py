@@ -143,7 +143,9 @@ def _shares(given: NetworkInput) -> Records:
     return shares
 
 
-def _stand_ins(tasks: Records, own: Records, serves: set[str], mean_picks: float, due_moves: bool, fewest: int) -> Records:
+def _stand_ins(
+    tasks: Records, own: Records, serves: set[str], mean_picks: float, due_moves: bool, fewest: int
+) -> Records:
     """Copies of an order's tasks, with the usual work, that queue behind it one after another."""
     first = own[0]
     ahead = (tasks["zone"] != first["zone"]) | (tasks["station"] == first["station"])

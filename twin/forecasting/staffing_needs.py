@@ -47,15 +47,20 @@ def servers_needed(runs: FlowRuns) -> Ints:
     vain_tries = np.zeros_like(failures)
     late_before = np.full(len(question.dues), np.inf)
     most_trials = _MOST_TRIALS if question.runs == _MOST_RUNS else _MOST_TRIALS // 2
+    late_orders = np.zeros((question.runs, len(question.dues)))
+    unsettled = np.arange(question.runs)
     for _ in range(most_trials if len(question.dues) else 0):
         changes = [
             change
             for (hour, zone), more in np.ndenumerate((needed - servers) * (seconds > 0))
             for change in (snapshot.more_servers(zone, int(more), starts[hour], ends[hour]) if more else ())
         ]
-        trial = run_flow(snapshot.with_adjustments(changes), question)
-        late = trial.late.mean(axis=0)
-        is_failing = (trial.late == 0).mean(axis=0) < _ON_TIME
+        trial = run_flow(snapshot.with_adjustments(changes), question, only=unsettled)
+        late_orders[unsettled] = trial.late
+        if question.runs < _MOST_RUNS:  # A large flow does not repeat a run that fewer people have got through.
+            unsettled = np.flatnonzero(late_orders.any(axis=1))
+        late = late_orders.mean(axis=0)
+        is_failing = (late_orders == 0).mean(axis=0) < _ON_TIME
         # Some orders are late with any crew, as when their own trip takes too long.
         vain_tries += is_failing & (late > _LEAST_PROGRESS * late_before)
         late_before = np.where(is_failing, late, np.inf)

@@ -1,7 +1,6 @@
 """When to take a checkpoint, and storing it after the orders that it no longer holds."""
 
 import time
-import zlib
 from dataclasses import dataclass
 
 from sqlalchemy import Connection
@@ -15,6 +14,7 @@ from twin_adapters.sql.writer import Writer
 _REPLAY_SECONDS = 1.0
 _WORK_PER_COST = 15
 _IDLE_SHARE = 0.15
+_LONGEST_LULL_SECONDS = 0.3
 _OLDEST_SECONDS = 300.0
 _ORDERS_AT_ONCE = 2_000
 
@@ -45,12 +45,12 @@ class Checkpointer:
         self._taken: dict[str, Checkpoint] = {}
 
     def take_if_due(self, idle: bool) -> None:
-        """While `idle` a checkpoint holds nothing up, so it takes less to be worth one."""
+        """While `idle` a quick checkpoint holds nothing up, so it takes less to be worth one."""
         if self._taken:
             return
         unsaved = {name: self._flows[name].work_seconds - mark.work_seconds for name, mark in self._marks.items()}
         most = max(unsaved, key=unsaved.__getitem__)
-        share = _IDLE_SHARE if idle else 1.0
+        share = _IDLE_SHARE if idle and self._marks[most].cost_seconds < _LONGEST_LULL_SECONDS else 1.0
         worth_it = unsaved[most] > share * _WORK_PER_COST * self._marks[most].cost_seconds
         if worth_it and sum(unsaved.values()) > share * _REPLAY_SECONDS:
             self._take(self._flows[most])
@@ -68,10 +68,9 @@ class Checkpointer:
             for zone in flow.zones.values():
                 store_closed_orders(self._writer, zone)
         if taken:
-            compressed = {name: it._replace(state=zlib.compress(it.state, 1)) for name, it in taken.items()}
 
             def work(connection: Connection) -> None:
-                for name, checkpoint in compressed.items():
+                for name, checkpoint in taken.items():
                     save_checkpoint(connection, self._writer.site, name, checkpoint)
 
             self._writer.write(work)

@@ -101,7 +101,6 @@ class RunningFlow:
 
     def checkpoints(self) -> dict[str, Checkpoint]:
         """Of all its zones, or of none. Only on the thread that calls `take`, or after it has ended."""
-        with self.lock:
-            taken = {name: zone.checkpoint() for name, zone in self.zones.items()}
+        taken = {name: zone.checkpoint() for name, zone in self.zones.items()}
         complete = {name: checkpoint for name, checkpoint in taken.items() if checkpoint}
         return complete if len(complete) == len(taken) else {}

@@ -10,7 +10,7 @@ from typing import NoReturn
 
 from twin.util.errors import InputError
 from twin_adapters.daemon.logs import set_up_logs
-from twin_adapters.garbage import rare_collections
+from twin_adapters.garbage import rare_collections, return_large_blocks
 
 log = logging.getLogger(__name__)
 
@@ -29,6 +29,7 @@ class Process:
             signal.signal(number, self._on_signal)
         # A commit gives up the GIL a dozen times, and each time waits this long for a busy model to hand it back.
         sys.setswitchinterval(_SWITCH_SECONDS)
+        return_large_blocks()
 
     def stopping(self) -> bool:
         self._logs.summarise()

@@ -2,6 +2,7 @@
 
 import logging
 import time
+import zlib
 from collections import deque
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -99,10 +100,14 @@ class RunningZone:
         return []
 
     def checkpoint(self) -> Checkpoint | None:
-        """The caller holds the lock. The state is not compressed yet."""
+        """Only on the thread that applies events. The lock is not held for the open orders, which can take seconds."""
         with self.guard("make a checkpoint"):
             floor = self.twin.state.floor
-            return Checkpoint(self.position, floor.completed, floor.cancelled, self.twin.checkpoint())
+            with self.lock:
+                parts = self.twin.checkpoint_parts()
+            compressor = zlib.compressobj(1)
+            state = b"".join([*map(compressor.compress, parts), compressor.flush()])
+            return Checkpoint(self.position, floor.completed, floor.cancelled, state)
         return None
 
     def note_failure(self, task: str) -> None:
