@@ -60,6 +60,14 @@ def test_a_busy_first_hour_moves_no_one_in_a_balanced_building(seed):
     assert not advised(site, seed, 1, undeclared(site) if seed % 2 else None).decisions
 
 
+def test_pickers_stay_counted_when_their_cart_turns_out_to_be_larger():
+    site = building((4, 4), due_seconds=1800)
+    scenario = advised(site, 3, 2.2, undeclared(site))
+    at_work = {scenario.run(60).report("pick").stations["main"].details["servers_at_work"] for _ in range(14)}
+    assert scenario.report("pick").learned["orders_per_trip"] == 4
+    assert at_work == {4}
+
+
 def test_no_one_is_moved_between_zones_that_share_no_team():
     assert "move-staff" not in {it.kind for it in ignoring(SHORT_OF_PACKERS | {"teams": []}, 0.2).decisions}
 

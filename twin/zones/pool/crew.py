@@ -176,7 +176,11 @@ class Crew:
         size = self.trip_size
         if size != memory.measured_for:
             if max(size, memory.measured_for) > 1 >= min(size, memory.measured_for) or memory.sizes.several_lines:
+                known = memory.walk.moments() if min(size, memory.measured_for) > 1 else None
                 memory.walk = WalkingTime()
+                # With no walk until the next trips are timed, those who are walking would not be counted.
+                for seconds in [known[0]] * 3 if known else ():
+                    memory.walk.samples.add(time, seconds)
                 memory.step = WalkingTime()
             memory.measured_for = size
         worker = self._worker(pick.robot or "", pick.station)
