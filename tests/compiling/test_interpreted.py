@@ -41,7 +41,7 @@ def test_the_same_seed_gives_the_same_rollouts(zone, monkeypatch):
     state = np.random.get_state()[1].copy()
     found = rollouts(interpreted)
     assert calls
-    assert len(found.backlog) >= 8
+    assert len(found.backlog) >= 4
     for part, expected_part in zip(found, expected, strict=True):
         np.testing.assert_allclose(part, expected_part, rtol=1e-9)
     assert (np.random.get_state()[1] == state).all()

@@ -142,7 +142,7 @@ class NetworkQuery(NamedTuple):
 
     def fewer_runs(self) -> "NetworkQuery":
         """What is asked while the kernel is interpreted."""
-        return self._replace(fewest_runs=min(self.fewest_runs, 8), budget=0)
+        return self._replace(fewest_runs=min(self.fewest_runs, 4), budget=0)
 
 
 class NetworkInput(NamedTuple):
