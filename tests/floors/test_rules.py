@@ -46,6 +46,14 @@ def test_carts_crew_and_trip_time_are_learned(orders_per_trip):
     assert learned["trip_time"]["mean"] == pytest.approx(200, rel=0.1)
 
 
+def test_an_order_on_a_long_trip_is_not_taken_for_lost_and_one_whose_completion_is_lost_is():
+    long_trips = CARTS | {"orders_per_trip": 12, "order_rate": 0.008, "pick_time": {"mean": 120, "scv": 1}}
+    events = played(long_trips | {"order_sizes": [0.9, *[0] * 8, 0.1]}, 0.5)
+    assert watched(events).report("z").repairs == {}
+    lost = [it for it in events if it.type == "order.completed"][100]
+    assert watched([it for it in events if it is not lost]).report("z").repairs == {"lost_completions": 1}
+
+
 @pytest.mark.parametrize("zone", ["sorter", "milkrun"])
 def test_the_robots_on_a_route_are_learned(zone):
     events = played(ALL_ZONES[zone] | {"robots": 3}, 0.03)

@@ -14,9 +14,9 @@ from twin.forecasting.distribution import Quantiles, least_spread
 
 SIMULATION, RECENT_ORDERS, TREES = range(3)
 _LOSS_MEMORY, _SHARPNESS = 1_500, 60.0
-_MOST_MARGIN, _CORRELATION = 0.012, 0.25
-_LONGEST_MEMORY = 4.0
-"""As a factor on the usual ones."""
+_MOST_MARGIN, _CORRELATION = 0.007, 0.25
+_LONGEST_MEMORY, _LONGEST_LOSS_MEMORY = 4.0, 8.0
+"""As factors on the usual ones."""
 _OUTCOMES_PER_WEIGHING = 8
 _MISS_MEMORY, _FEWEST_MISSES = 2_000, 100
 _LEVEL_STEP, _MOST_LEVEL_SHIFT = 0.001, 0.06
@@ -122,7 +122,7 @@ class Blend:
 
     @property
     def _loss_memory(self) -> float:
-        return _LOSS_MEMORY * min(self._dependence, _LONGEST_MEMORY)
+        return _LOSS_MEMORY * min(self._dependence, _LONGEST_LOSS_MEMORY)
 
     def _weights(self, losses: list[float]) -> list[float]:
         least = min(losses)

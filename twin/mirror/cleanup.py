@@ -4,7 +4,7 @@ from twin.mirror.orders import OrderTracker
 from twin.mirror.records import Order, Pick, Station
 from twin.util.stations import NOWHERE
 
-_SHORTEST_FINISH = 600.0
+_SHORTEST_FINISH, _LONGEST_TRIP = 600.0, 7200.0
 _SHORTEST_OVERTAKEN_WAIT = 900.0
 
 
@@ -35,7 +35,17 @@ class Cleanup:
     def _is_overdue(self, order: Order) -> bool:
         """Whether nothing on the floor still holds up an order that has had its last pick."""
         on_its_way = self._rules.completes_at_depot and (order.picked or 0.0) >= self._floor.round_began
-        return not on_its_way and not any(map(self._is_stopped, order.done))
+        return not on_its_way and not any(map(self._is_stopped, order.done)) and not self._is_on_a_cart(order)
+
+    def _is_on_a_cart(self, order: Order) -> bool:
+        """Whether its picker has gone on picking, and has completed no order since."""
+        floor = self._floor
+        if self._rules.visits_stations or not floor.completion_events or not order.done or order.picked is None:
+            return False
+        picker = floor.robots.get(order.done[-1].robot or "")
+        if picker is None or floor.now - order.picked > _LONGEST_TRIP:
+            return False
+        return picker.last_completion < order.picked < picker.since
 
     def _is_stopped(self, pick: Pick) -> bool:
         """Whether the robot that took a pick stands still, and has not been relieved."""

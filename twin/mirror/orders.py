@@ -111,6 +111,8 @@ class OrderTracker:
                 self.observe_end(pick, time)
         if order.picked is not None:
             floor.recent_finish = recent_mean(floor.recent_finish, max(time - order.picked, 0.0), floor.completed)
+        if order.done and (picker := floor.robots.get(order.done[-1].robot or "")):
+            picker.last_completion = time
         self.close(order, "completed", time)
         self.observe(seen.OrderFinished(order, time))
 

@@ -113,6 +113,8 @@ class Robot:
     """Its down time since its last step."""
     round_began: float | None = None
     """When it last came round to the first stations of a route."""
+    last_completion: float = 0.0
+    """When an order whose last pick it made was last completed."""
 
     def stepped(self, time: float) -> None:
         self.since = time
