@@ -1,6 +1,5 @@
 """Service order, carts and crews: what is learned, and what forecasts make of it."""
 
-import json
 import tomllib
 
 import numpy as np
@@ -95,9 +94,21 @@ def test_a_daily_peak_above_capacity_is_not_called_unstable():
     assert (steady.stable, steady.method) == (True, "simulation")
 
 
-def test_a_draft_has_what_was_learned(tmp_path, monkeypatch, capsys):
+def drafted(events, tmp_path, monkeypatch, capsys):
     log = tmp_path / "log.jsonl"
-    events = played(CARTS | {"serve": "due", "order_mix": URGENT}, 0.6)
     log.write_text("".join(f"{event_json(it)}\n" for it in events))
-    (zone,) = tomllib.loads(twin_in_process(monkeypatch, capsys, "init", "--from", log))["zones"].values()
-    assert (zone["serve"], zone["orders_per_trip"]) == ("due", 4), json.dumps(zone)
+    text = twin_in_process(monkeypatch, capsys, "init", "--from", log, "--timezone", "Europe/Amsterdam")
+    return tomllib.loads(text)["zones"]["z"]
+
+
+def test_a_draft_plans_the_weeks_demand_and_not_the_last_hours(tmp_path, monkeypatch, capsys):
+    hours = [1.8 if 8 <= hour < 20 else 0.2 for hour in range(24)]
+    events = played({"pick_time": 20, "arrival_rate": 0.005, "demand_profile": {"hours": hours}}, 3.3)
+    zone = drafted(events, tmp_path, monkeypatch, capsys)
+    assert zone["arrival_rate"] == pytest.approx([0.005], rel=0.1)
+    assert np.abs(np.subtract(zone["demand_profile"]["hours"], hours)).mean() < 0.2
+
+
+def test_a_draft_has_what_was_learned(tmp_path, monkeypatch, capsys):
+    zone = drafted(played(CARTS | {"serve": "due", "order_mix": URGENT}, 0.6), tmp_path, monkeypatch, capsys)
+    assert (zone["serve"], zone["orders_per_trip"]) == ("due", 4)

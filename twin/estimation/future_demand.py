@@ -67,6 +67,14 @@ class DemandForecast(NamedTuple):
     gap_scv: float = 1.0
 
 
+class WeekOfDemand(NamedTuple):
+    """A week's mean orders a second, and the factors on it as the site file's `demand_profile` has them."""
+
+    order_rate: float
+    hours: list[float]
+    weekdays: list[float]
+
+
 class FutureDemand:
     """Learns a zone's or a flow's demand by the clock. `works_on` says on which weekdays a cut-off may hold."""
 
@@ -107,6 +115,15 @@ class FutureDemand:
                 weekly = planned_rates(rate, profile.hours, profile.weekdays)
             self._fitted = key, weekly
         return self._fitted[1]
+
+    def profile(self) -> WeekOfDemand | None:
+        """None before two days are seen, or where demand follows no clock."""
+        weekly = self.weekly()
+        if weekly is None or len(self._record.counts) < _PLAN_STANDS_SECONDS / HOUR:
+            return None
+        mean = float(weekly.rates.mean())
+        hours, weekdays = ((weekly.rates.mean(axis=axis) / mean).round(2).tolist() for axis in (0, 1))
+        return WeekOfDemand(mean / HOUR, hours, weekdays)
 
     @property
     def mix(self) -> ClassMix:

@@ -3,12 +3,11 @@
 import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from twin.config.site import Site
 from twin.config.zone import ZoneConfig
 from twin.schema.events import Event
-from twin.schema.reports import ZoneReport
 from twin.util.errors import InputError
 from twin.util.wording import counted, listed
 from twin_adapters.drafting.audit import Audit
@@ -22,6 +21,10 @@ from twin_adapters.replay.entries import ReadOptions
 from twin_adapters.replay.intake import Intake, Progress
 from twin_adapters.replay.spool import scratch_database
 
+if TYPE_CHECKING:
+    from twin.engine.zone import ZoneTwin
+    from twin.estimation.future_demand import WeekOfDemand
+
 _EVENTS_PER_DRAIN = 1_000
 _FEW_REJECTS = 0.02
 _RULES = ("shifts", "serve", "orders_per_trip", "trip_time", "refill")
@@ -29,7 +32,7 @@ _FIGURES = (
     "pick_time", "switch_time", "arrival_rate", "priority_arrival_rate", "priority_pick_time", "order_rate",
     "tote_rate", "order_sizes", "routing", "rack_time", "picks_per_rack", "mean_batch", "robots", "baskets",
     "refill", "fill", "fetch", "robots_per_station", "fetch_time", "swap_time", "picks_per_line", "racks",
-    "racks_per_sku", "backlog",
+    "racks_per_sku", "backlog", "demand_profile",
 )  # fmt: skip
 
 
@@ -67,8 +70,11 @@ def draft_site(
         findings.add(feeds.findings)
         site["zones"] = {zone: survey.structure(kind) for zone, survey in surveys.items()}
         audits = {zone: Audit(zone) for zone in stations}
-        for zone, figures, report in _replayed(parse_site(site, place), intake.events(True, progress), audits):
-            site["zones"][zone] = with_learned(_with_figures(site["zones"][zone], figures), report.learned)
+        for zone, twin in _replayed(parse_site(site, place), intake.events(True, progress), audits):
+            report = twin.report()
+            planned = _with_figures(site["zones"][zone], twin.figures())
+            planned = _with_profile(planned, twin.model.future_demand.profile(), report.order_rate.mean)
+            site["zones"][zone] = with_learned(planned, report.learned)
             findings.add(audits[zone].findings(report))
             findings.add(_of_zone(zone, site["zones"][zone]))
     parse_site(site, place)
@@ -123,10 +129,8 @@ def _naturally(name: str) -> list[tuple[int, str]]:
     return [(len(part) * part.isdigit(), part) for part in re.split(r"(\d+)", name)]
 
 
-def _replayed(
-    site: Site, events: Iterator[Event], audits: dict[str, Audit]
-) -> Iterator[tuple[str, ZoneConfig, ZoneReport]]:
-    """Each zone's figures and report at the end of the events."""
+def _replayed(site: Site, events: Iterator[Event], audits: dict[str, Audit]) -> Iterator[tuple[str, "ZoneTwin"]]:
+    """Each zone's twin at the end of the events."""
     from twin.engine.site import SiteTwin
 
     twin = SiteTwin(site, forecasting=False)
@@ -138,7 +142,7 @@ def _replayed(
     twin.flush()
     for name, zone in twin.zones.items():
         audits[name].add_closed(zone.take_closed())
-        yield name, zone.figures(), zone.report()
+        yield name, zone
 
 
 def _with_figures(zone: dict[str, Any], figures: ZoneConfig) -> dict[str, Any]:
@@ -152,6 +156,17 @@ def _with_figures(zone: dict[str, Any], figures: ZoneConfig) -> dict[str, Any]:
         measured["arrival_rate"] = rates
     slots = zone.pop("slots", {}) | known.get("slots", {})
     return zone | measured | ({"slots": slots} if slots else {})
+
+
+def _with_profile(zone: dict[str, Any], profile: "WeekOfDemand | None", last_rate: float | None) -> dict[str, Any]:
+    """Where demand follows the clock, the plan has the week's mean rates, not those of the recording's last hour."""
+    rates = {key: zone[key] for key in ("arrival_rate", "priority_arrival_rate", "order_rate") if key in zone}
+    if not (profile and last_rate and rates):
+        return zone
+    factor = profile.order_rate / last_rate
+    for key, rate in rates.items():
+        rates[key] = [each * factor for each in rate] if isinstance(rate, list | tuple) else rate * factor
+    return zone | rates | {"demand_profile": {"hours": profile.hours, "weekdays": profile.weekdays}}
 
 
 def _single_pick_rates(stations: list[str], figures: dict[str, Any]) -> list[float] | None:

@@ -38,6 +38,7 @@ _COMMENTS = {
     "switch_time": "From each station to the next; at a workstation, the work that closes an order.",
     "arrival_rate": "Picks per second.",
     "order_rate": "Orders per second, for the whole zone.",
+    "demand_profile": "Factors on those rates, for the hours from midnight and the days from Monday.",
     "tote_rate": "Totes per second, for each released order.",
     "order_sizes": "The shares of orders with 1, 2, 3, ... lines.",
     "routing": "Each station's share of the orders.",
@@ -85,7 +86,7 @@ def _pairs(table: dict[str, Any]) -> Iterator[str]:
         if key == "pick_time":
             yield from ["", *_comment(_PLANNED), ""]
         yield from _comment(_COMMENTS.get(key, ""))
-        yield from _assignment(_key(key), value, spread=key in ("type", "fields", "slots"))
+        yield from _assignment(_key(key), value, spread=key in ("type", "fields", "slots", "demand_profile"))
 
 
 def _assignment(key: str, value: Any, spread: bool = False) -> Iterator[str]:
