@@ -49,13 +49,14 @@ def servers_needed(runs: FlowRuns) -> Ints:
     most_trials = _MOST_TRIALS if question.runs == _MOST_RUNS else _MOST_TRIALS // 2
     late_orders = np.zeros((question.runs, len(question.dues)))
     unsettled = np.arange(question.runs)
+    until_last_cutoff = question._replace(horizons=question.dues[-1:])
     for _ in range(most_trials if len(question.dues) else 0):
         changes = [
             change
             for (hour, zone), more in np.ndenumerate((needed - servers) * (seconds > 0))
             for change in (snapshot.more_servers(zone, int(more), starts[hour], ends[hour]) if more else ())
         ]
-        trial = run_flow(snapshot.with_adjustments(changes), question, only=unsettled)
+        trial = run_flow(snapshot.with_adjustments(changes), until_last_cutoff, only=unsettled)
         late_orders[unsettled] = trial.late
         if question.runs < _MOST_RUNS:  # A large flow does not repeat a run that fewer people have got through.
             unsettled = np.flatnonzero(late_orders.any(axis=1))
