@@ -3,7 +3,8 @@
 1. Release. `--journeys` with the declared site, against the first release's `--forecasts` on the same zones, which it
    takes for independent ones. That release is unpacked from this repository's history. They run in turn, and the
    figures are medians.
-2. Growth. The log against ten times as much: the same weeks again and again by the site's clock, with new names.
+2. Growth. The log's first tenth against all of it. With `--months`, the log against ten times as much: the same weeks
+   again and again by the site's clock, with new names.
 3. Flows. Two copies of the building in one site, replayed by one process and by two. Their files must be equal.
 
 Each program first replays a short log, so that no compiling is timed. Memory is the peak of the largest process.
@@ -105,13 +106,12 @@ def repeated(times, timezone):
             yield event | {key: f"{event[key]}-{turn}" for key in event.keys() & {"id", "order"}}
 
 
-def growth(folder, site):
+def growth(folder, site, months):
     timezone = ZoneInfo(json.loads(site.read_text())["timezone"])
-    once, tenfold = (
-        cost_of(TWIN, site, write_log(folder / "long.jsonl", repeated(times, timezone)), "--journeys", "out.csv")
-        for times in (1, 10)
-    )
-    print(f"4 weeks: {once}\n40 weeks: {tenfold}")
+    tenth = sum(1 for _ in recorded()) // 10
+    logs = (repeated(1, timezone), repeated(10, timezone)) if months else (recorded(tenth), recorded())
+    once, tenfold = (cost_of(TWIN, site, write_log(folder / "long.jsonl", it), "--journeys", "out.csv") for it in logs)
+    print(f"the short log: {once}\nthe long log: {tenfold}")
     seconds, cpu_seconds, memory = (long / short for long, short in zip(tenfold, once, strict=True))
     verdict(f"ten times the log: {seconds:.1f} × the time, and {cpu_seconds:.1f} × in CPU", "≤ 11 ×", seconds <= 11)
     verdict(f"ten times the log: {memory:.2f} × the memory", "< 2 ×", memory < 2)
@@ -137,6 +137,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--only", choices=["release", "growth", "flows"], help="each part runs alone too")
     parser.add_argument("--rounds", type=int, default=3, help="against the release")
+    parser.add_argument("--months", action="store_true", help="measure the growth from 4 weeks to 40")
     options = parser.parse_args()
     if not BUILDING.is_dir():
         print("skipped: ../shared/data is not beside this checkout")
@@ -149,7 +150,7 @@ def main():
         if options.only in (None, "release"):
             against_release(folder, site, write_log(folder / "log.jsonl", recorded()), short, options.rounds)
         if options.only in (None, "growth"):
-            growth(folder, site)
+            growth(folder, site, options.months)
         if options.only in (None, "flows"):
             flows(folder, site)
 
