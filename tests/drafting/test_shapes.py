@@ -18,7 +18,7 @@ from twin_adapters.drafting.draft import draft_site, with_learned
 from twin_adapters.drafting.site_text import site_text
 from twin_adapters.files.text import TextFile
 from twin_adapters.replay.entries import ReadOptions
-from twin_adapters.replay.intake import Intake
+from twin_adapters.replay.intake import RecordedEvents
 from twin_adapters.replay.spool import scratch_database
 
 
@@ -34,7 +34,7 @@ class Drafted:
         self.site = Site.model_validate(tomllib.loads(site_text(content, list(self.findings.lines()))))
         self.zone = next(iter(self.site.zones.values()))
         with scratch_database() as database:
-            intake = Intake(self.site, [TextFile(path) for path in paths], ReadOptions(), database)
+            intake = RecordedEvents(self.site, [TextFile(path) for path in paths], ReadOptions(), database)
             intake.read(quietly)
             self.events = list(intake.events(True, quietly))
         self.types = Counter(event.type for event in self.events)

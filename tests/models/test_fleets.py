@@ -12,7 +12,7 @@ from tests.models.zones import gamma, zone
 from tests.support.shared import ROOT, shared
 from twin.optimization.slotting.planning import best_slots, warm_up
 from twin.queueing.fleet import solve_fleet
-from twin.queueing.fleet_run import Fleet
+from twin.queueing.fleet_run import RouteFleet
 from twin.queueing.route_steady import DISCIPLINES, basket_demand, route_of
 from twin.zones.kinds import solve
 from twin_adapters.files.site_file import load_site
@@ -27,7 +27,10 @@ ROUTE = {"pick_time": gamma(4, 0.5), "switch_time": [5, gamma(5, 1), 10, 20], "b
 def test_a_fleet_of_one_is_the_exact_model(kind, discipline, load):
     config = zone(kind, 4, **ROUTE, discipline=discipline, order_rate=load / 8)
     route = route_of(config, discipline, to_depot=kind == "milkrun")
-    exact, simulated = solve(config), solve_fleet(config.stations, route, Fleet(), basket_demand(config).by_station)
+    exact, simulated = (
+        solve(config),
+        solve_fleet(config.stations, route, RouteFleet(), basket_demand(config).by_station),
+    )
     tolerance = 0.04 if simulated.method == "simulation" else 0.08
     assert simulated.order_seconds == pytest.approx(exact.order_seconds, rel=tolerance)
     for name in ("s0", "s1", "s3"):

@@ -34,7 +34,7 @@ Plan = tuple[FlowAction, ...]
 """Actions that are taken together."""
 
 
-class Trial(NamedTuple):
+class PricedPlan(NamedTuple):
     """A plan, with its late orders and the mean seconds that all orders wait."""
 
     plan: Plan
@@ -95,11 +95,11 @@ class LateOrders:
     def flow_of(self, zone: str) -> FlowSnapshot:
         return next(flow for flow in self.flows.values() if zone in flow.zones)
 
-    def trial(self, plan: Plan, delay: float = 0.0) -> Trial:
+    def trial(self, plan: Plan, delay: float = 0.0) -> PricedPlan:
         """With a `delay`, its moves are made that much later."""
         return self._trial(plan, self._question, delay)
 
-    def best(self, trials: Iterable[Trial]) -> Trial | None:
+    def best(self, trials: Iterable[PricedPlan]) -> PricedPlan | None:
         """The first that is nearly as good as any, if it saves enough. Give the least trouble first."""
         trials = [trial for trial in trials if self._saves_enough(self.as_it_is, trial)]
         fewest = min((trial.late.mean() for trial in trials), default=0.0)
@@ -119,7 +119,7 @@ class LateOrders:
         )
         return Effect(Predicted(before=old, after=new, measure="late_orders"), *question.dues[[first, last]].tolist())
 
-    def _saves_enough(self, before: Trial, after: Trial) -> bool:
+    def _saves_enough(self, before: PricedPlan, after: PricedPlan) -> bool:
         """A plan that is as likely to harm as to help is a bet on estimates that are still unsure."""
         saved = before.late - after.late
         near, still_near = (it.by_due[:, self._is_near].mean(axis=0) for it in (before, after))
@@ -129,7 +129,7 @@ class LateOrders:
         helps, harms = (saved > 0).mean(), (saved < -_FEWEST_SAVED).mean()
         return bool(min(saved.mean(), (near - still_near).sum()) >= least and helps >= max(_HELPS_IN, _ODDS * harms))
 
-    def _trial(self, plan: Plan, question: Question, delay: float = 0.0) -> Trial:
+    def _trial(self, plan: Plan, question: Question, delay: float = 0.0) -> PricedPlan:
         flows = dict(self.flows)
         for action in plan:
             self._carry_out(action, flows, delay)
@@ -169,8 +169,8 @@ class LateOrders:
         return max(cost(lender) - self._costs_elsewhere[lender.name], 0.0)
 
 
-def _as_trial(plan: Plan, runs: FlowRuns, elsewhere: float = 0.0) -> Trial:
-    return Trial(plan, runs.late, elsewhere, float(runs.rollouts.queueing.mean(axis=0).sum()))
+def _as_trial(plan: Plan, runs: FlowRuns, elsewhere: float = 0.0) -> PricedPlan:
+    return PricedPlan(plan, runs.late, elsewhere, float(runs.rollouts.queueing.mean(axis=0).sum()))
 
 
 def is_surely_positive(differences: Floats) -> bool:

@@ -5,7 +5,7 @@ from math import ceil
 
 import numpy as np
 
-from twin.advice.late_orders import LateOrders, Plan, Trial, is_surely_positive
+from twin.advice.late_orders import LateOrders, Plan, PricedPlan, is_surely_positive
 from twin.schema.decisions import MoveStaff
 from twin.util.local_time import HOUR
 
@@ -40,7 +40,7 @@ def _pairs(late: LateOrders) -> Iterator[tuple[str, str]]:
         yield from ((it, target) for it in staffed if it != target and late.move_seconds(it, target) is not None)
 
 
-def _single_moves(late: LateOrders, origin: str, target: str, ends: list[float]) -> Iterator[Trial]:
+def _single_moves(late: LateOrders, origin: str, target: str, ends: list[float]) -> Iterator[PricedPlan]:
     """More people move for as long as that helps. In a deep overload, the first of them only shorten the waits."""
     lender = late.flow_of(origin)
     spare = int(np.maximum(lender.present(lender.place(origin)) - 1, 0).sum())
@@ -89,7 +89,7 @@ def _possible_end(late: LateOrders, origin: str, target: str, end: float) -> flo
     return end if seconds is not None and end > now + 2 * seconds + _ROUND_TIME else None
 
 
-def _trouble(trial: Trial) -> tuple[int, int, float]:
+def _trouble(trial: PricedPlan) -> tuple[int, int, float]:
     moves = _moves(trial.plan)
     return len(moves), sum(move.count for move in moves), moves[0].until
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from twin.queueing import polling
-from twin.queueing.fleet_run import DrawnOrders, Fleet, run
+from twin.queueing.fleet_run import DrawnOrders, RouteFleet, run
 from twin.queueing.route import CyclicRoute, Orders, new_workspace
 from twin.queueing.sampling import HEAVIEST_SIMULATED, LEAST_SCV, controlled_means, seeded
 from twin.queueing.steady import at_stations, mean_over, ratio
@@ -40,7 +40,7 @@ class _Waits(NamedTuple):
 class FleetLoad:
     """What the orders ask of a fleet. Their items are stations, and `rate` holds the picks a second at each."""
 
-    def __init__(self, route: CyclicRoute, fleet: Fleet, orders: Orders) -> None:
+    def __init__(self, route: CyclicRoute, fleet: RouteFleet, orders: Orders) -> None:
         self.route, self.fleet, self.orders = route, fleet, orders
         self.sizes = np.diff(orders.start)
         self.order_rate = float(orders.rate.sum())
@@ -84,7 +84,7 @@ class FleetLoad:
         return _SETTLING_TIMES * self.order_rate * self.cycle / (1 - self.picking)
 
 
-def solve_fleet(stations: tuple[str, ...], route: CyclicRoute, fleet: Fleet, orders: Orders) -> SteadyState:
+def solve_fleet(stations: tuple[str, ...], route: CyclicRoute, fleet: RouteFleet, orders: Orders) -> SteadyState:
     """`orders.items` are stations. Utilization is the share of a robot's time that goes on picking."""
     load = FleetLoad(route, fleet, orders)
     busy = load.rate * route.pick_mean / fleet.robots

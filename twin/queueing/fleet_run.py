@@ -15,7 +15,7 @@ _STOP, _VISIT_PICKS, _ROOM, _LOOKED_AT, _CARRIED = range(5)
 first order that it has not considered in this round, and the last pick that it made in this round."""
 
 
-class Fleet(NamedTuple):
+class RouteFleet(NamedTuple):
     """The robots or pickers of one route. Each goes round at its own pace, and they may pass each other.
 
     Without a `cart`, they serve the same queues. With one, each takes up to so many whole orders a round, the oldest
@@ -61,7 +61,7 @@ class _Floor(NamedTuple):
     unfinished: Ints
 
 
-def run(route: CyclicRoute, fleet: Fleet, orders: DrawnOrders, cycle: float, steps: int) -> FleetTimes:
+def run(route: CyclicRoute, fleet: RouteFleet, orders: DrawnOrders, cycle: float, steps: int) -> FleetTimes:
     """Go on until the last order comes, or for `steps` picks and visits. Robots set off spread over a mean `cycle`."""
     stations, sizes = len(route.pick_mean), np.diff(orders.start)
     robots = np.tile(np.array([stations, _NONE, 0, 0, _NONE], np.int64), (fleet.robots, 1))
@@ -79,7 +79,7 @@ def run(route: CyclicRoute, fleet: Fleet, orders: DrawnOrders, cycle: float, ste
 def _run(
     random: Generator,
     route: CyclicRoute,
-    fleet: Fleet,
+    fleet: RouteFleet,
     orders: DrawnOrders,
     floor: _Floor,
     times: FleetTimes,

@@ -9,7 +9,7 @@ from twin.config.shifts import MINUTES_PER_DAY, WEEKDAYS, minute_of_day
 from twin.config.zone import RouteConfig
 from twin.queueing import polling
 from twin.queueing.fleet import solve_fleet
-from twin.queueing.fleet_run import Fleet
+from twin.queueing.fleet_run import RouteFleet
 from twin.queueing.route import EXHAUSTIVE, GATED, GLOBALLY_GATED, CyclicRoute, Orders, new_workspace
 from twin.queueing.steady import at_stations, finite, moments, ratio, significant
 from twin.schema.steady_state import SteadyState
@@ -39,8 +39,8 @@ def route_of(config: RouteConfig, discipline: str, *, to_depot: bool) -> CyclicR
     return CyclicRoute(DISCIPLINES[discipline], to_depot, *moments(config.pick_time), *moments(config.switch_time))
 
 
-def fleet_of(config: RouteConfig) -> Fleet:
-    return Fleet(config.robots or _most_on_shift(config), getattr(config, "orders_per_trip", None) or 0)
+def fleet_of(config: RouteConfig) -> RouteFleet:
+    return RouteFleet(config.robots or _most_on_shift(config), getattr(config, "orders_per_trip", None) or 0)
 
 
 def _most_on_shift(config: RouteConfig) -> int:
@@ -81,9 +81,9 @@ def single_pick_demand(arrival_rate: Sequence[float] | Floats) -> RouteDemand:
     return RouteDemand(orders, stations, ())
 
 
-def solve_route(stations: tuple[str, ...], route: CyclicRoute, demand: RouteDemand, fleet: Fleet) -> SteadyState:
+def solve_route(stations: tuple[str, ...], route: CyclicRoute, demand: RouteDemand, fleet: RouteFleet) -> SteadyState:
     """Exact for one robot with no cart, and otherwise simulated."""
-    if fleet != Fleet():
+    if fleet != RouteFleet():
         return solve_fleet(stations, route, fleet, demand.by_station)
     space = new_workspace(len(stations), demand.orders)
     order_seconds = polling.evaluate(route, demand.orders, demand.station_of, space, polling.EXACT, True)

@@ -12,7 +12,7 @@ from twin.config.kinds.milkrun import MilkrunConfig
 from twin.config.site import Site
 from twin.engine.warm_up import warm_up, warm_up_network, warm_up_trees
 from twin.optimization.allocation.methods import Planner
-from twin.optimization.sequencing.problem import SlotOrder, SlotProblem
+from twin.optimization.sequencing.problem import SequencingProblem, SlotOrder
 from twin.optimization.sequencing.search import sequence
 from twin.optimization.slotting.few_swaps import few_swaps
 from twin.optimization.slotting.problem import problem_of
@@ -61,7 +61,9 @@ def _run_pools() -> None:
 
 def _plan_racks() -> None:
     Planner().warm_up()
-    sequence(SlotProblem(1, [(0.0, 0.0)], [SlotOrder("o", {"x": 1}, 1.0)], {"x": {"r": 1}}, {"r": (1.0, 1.0)}, 1.0), 1)
+    sequence(
+        SequencingProblem(1, [(0.0, 0.0)], [SlotOrder("o", {"x": 1}, 1.0)], {"x": {"r": 1}}, {"r": (1.0, 1.0)}, 1.0), 1
+    )
 
 
 def _plan_slots() -> None:

@@ -18,7 +18,7 @@ from twin_adapters.drafting.survey import Survey
 from twin_adapters.files.site_file import parse_site
 from twin_adapters.files.text import TextFile
 from twin_adapters.replay.entries import ReadOptions
-from twin_adapters.replay.intake import Intake, Progress
+from twin_adapters.replay.intake import Progress, RecordedEvents
 from twin_adapters.replay.spool import scratch_database
 
 if TYPE_CHECKING:
@@ -61,7 +61,7 @@ def draft_site(
     place = f"the site drafted from {names}"
     findings = Findings()
     with scratch_database() as database:
-        intake = Intake(parse_site(site, place), files, options, database)
+        intake = RecordedEvents(parse_site(site, place), files, options, database)
         intake.read(progress)
         surveys = {zone: Survey(found) for zone, found in stations.items()}
         for event in intake.events(True, progress):
@@ -87,7 +87,7 @@ def with_learned(zone: dict[str, Any], learned: dict[str, Any]) -> dict[str, Any
     return {key: value for key, value in zone.items() if key not in (*_FIGURES, "slots")} | known | zone | known
 
 
-def _of_reading(intake: Intake, feeds: Feeds) -> Findings:
+def _of_reading(intake: RecordedEvents, feeds: Feeds) -> Findings:
     total = intake.entries
     read = intake.entries_with_events
     rejected = intake.skipped.count

@@ -23,7 +23,7 @@ class Period:
     end: float
 
 
-class FloorChange(BaseModel):
+class PlayedChange(BaseModel):
     """What is to be different in one zone, from `start` (written `from`) up to `until`. Instants are epoch seconds."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
@@ -47,10 +47,10 @@ class FloorChange(BaseModel):
         return Period(max(self.start or now, now), self.until or math.inf)
 
 
-def read_change(change: Mapping[str, Any], timezone: tzinfo) -> FloorChange:
+def read_change(change: Mapping[str, Any], timezone: tzinfo) -> PlayedChange:
     """Raises InputError, with the key at fault. A key with the value None counts as left out."""
     try:
-        return FloorChange.model_validate({key: it for key, it in change.items() if it is not None}, context=timezone)
+        return PlayedChange.model_validate({key: it for key, it in change.items() if it is not None}, context=timezone)
     except ValidationError as error:
         first = error.errors()[0]
         raise InputError(f"{first['loc'][0]}: {first['msg'].removeprefix('Value error, ')}") from None

@@ -13,7 +13,7 @@ from twin.schema.decisions import Action, Decision, Expedite, ExtendShift, MoveS
 from twin.schema.events import Event
 from twin.util.errors import InputError
 from twin.util.wording import shown, suggestion
-from twin_adapters.emulator.changes import FloorChange, read_change
+from twin_adapters.emulator.changes import PlayedChange, read_change
 from twin_adapters.emulator.context import RunContext
 from twin_adapters.emulator.orders import PastOrder
 from twin_adapters.emulator.routing import OrderRouter
@@ -149,7 +149,7 @@ class Emulation:
             case _:
                 return zone.follow(action)
 
-    def _check(self, change: FloorChange) -> None:
+    def _check(self, change: PlayedChange) -> None:
         zone = self._zone(change.zone)
         period = change.period(self.now)
         if period.end <= period.start:
@@ -164,7 +164,7 @@ class Emulation:
             if not self._staffing.shifts_to_end_at(zone.name, change.shift_end, period.start):
                 raise InputError("shift_end: the zone has no shift that could end then")
 
-    def _apply(self, change: FloorChange) -> None:
+    def _apply(self, change: PlayedChange) -> None:
         zone = self._zones[change.zone]
         period = change.period(self.now)
         if change.add_servers:

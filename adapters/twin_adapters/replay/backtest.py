@@ -10,7 +10,7 @@ from twin.schema.reports import EventCounts, SiteReport
 from twin_adapters.files.text import TextFile
 from twin_adapters.garbage import rare_collections
 from twin_adapters.replay.entries import ReadOptions
-from twin_adapters.replay.intake import Intake, Progress
+from twin_adapters.replay.intake import Progress, RecordedEvents
 from twin_adapters.replay.sheets import DecisionSheet
 from twin_adapters.replay.spool import scratch_database
 
@@ -48,7 +48,7 @@ def replay(
     Decisions and outlooks span the flows, and are made by one process.
     """
     with rare_collections(), scratch_database() as database:
-        intake = Intake(site, [TextFile(path, options.encoding) for path in paths], options, database)
+        intake = RecordedEvents(site, [TextFile(path, options.encoding) for path in paths], options, database)
         intake.read(progress)
         # Loaded only now, so that a bad file is refused at once.
         from twin_adapters.replay.outputs import Sheets, Wanted, recording

@@ -27,7 +27,7 @@ _ENTRIES_PER_STEP = 1_000
 _PARSED_AT_ONCE = 200
 
 
-class Intake:
+class RecordedEvents:
     """Reads recorded files into a spool, and gives their distinct events."""
 
     def __init__(self, site: Site, files: list[TextFile], options: ReadOptions, database: sqlite3.Connection) -> None:

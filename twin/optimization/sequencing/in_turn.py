@@ -2,10 +2,10 @@
 
 from collections import Counter, deque
 
-from twin.optimization.sequencing.problem import SlotProblem
+from twin.optimization.sequencing.problem import SequencingProblem
 
 
-def racks_in_turn(problem: SlotProblem) -> list[list[str]]:
+def racks_in_turn(problem: SequencingProblem) -> list[list[str]]:
     """Of the racks for the oldest order, each is the one that serves most lines for its distance."""
     holders = {sku: {rack for rack, units in racks.items() if units} for sku, racks in problem.stock.items()}
     walls: list[list[set[str]]] = [[] for _ in problem.stations]

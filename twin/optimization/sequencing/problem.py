@@ -34,14 +34,14 @@ class SequencedOrder(NamedTuple):
     picks: list[PlannedPick]
 
 
-class Sequences(NamedTuple):
+class SequencingPlan(NamedTuple):
     """The waiting orders, in the turn in which they take slots, and each station's racks, in turn."""
 
     orders: list[SequencedOrder]
     racks: list[list[str]]
 
 
-class SlotProblem(NamedTuple):
+class SequencingProblem(NamedTuple):
     """A floor at work. `stock` has units by SKU and rack."""
 
     slots: int
@@ -51,7 +51,7 @@ class SlotProblem(NamedTuple):
     positions: Mapping[str, Point]
     lines_per_visit: float
     """What is to be expected, which sets how finely time is divided."""
-    earlier: Sequences | None = None
+    earlier: SequencingPlan | None = None
     """What is left of the last plan, from which the search starts."""
     on_their_way: int = 0
     """So many of each station's first racks in it can no longer be changed."""

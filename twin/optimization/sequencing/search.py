@@ -11,7 +11,7 @@ from twin.optimization.allocation.plan import PlannedPick
 from twin.optimization.allocation.tables import NOWHERE, reseed
 from twin.optimization.sequencing import tables as rows
 from twin.optimization.sequencing.moves import advance
-from twin.optimization.sequencing.problem import SequencedOrder, Sequences, SlotProblem
+from twin.optimization.sequencing.problem import SequencedOrder, SequencingPlan, SequencingProblem
 from twin.optimization.sequencing.tables import SUNK, Timelines
 from twin.util.tables import table
 
@@ -34,7 +34,7 @@ _URGENT_WEIGHT, _DUE_WEIGHT = 5.0, 2.0
 """Of an order's prices for time. Missing a due time is worse than being overtaken too often."""
 
 
-def sequence(problem: SlotProblem, moves: int, seed: int = 0) -> Sequences:
+def sequence(problem: SequencingProblem, moves: int, seed: int = 0) -> SequencingPlan:
     """The sequences that the search ends with after so many moves."""
     indexed = _IndexedProblem(problem)
     if indexed.lines:
@@ -46,7 +46,7 @@ def sequence(problem: SlotProblem, moves: int, seed: int = 0) -> Sequences:
 class _IndexedProblem:
     """A problem whose lines, bins and racks are numbered. A line that no rack holds is left out."""
 
-    def __init__(self, problem: SlotProblem) -> None:
+    def __init__(self, problem: SequencingProblem) -> None:
         self._problem = problem
         self._racks: dict[str, int] = {}
         self._bins: list[tuple[int, int]] = []
@@ -135,7 +135,7 @@ class _IndexedProblem:
             np.zeros(len(block), np.int64),
         )
 
-    def _start_from(self, earlier: Sequences) -> None:
+    def _start_from(self, earlier: SequencingPlan) -> None:
         """Fill the `kept` fields with the orders that the earlier plan's racks still cover."""
         t, width = self.tables, int(self.tables.run["width"][0])
         for station, names in enumerate(earlier.racks):
@@ -204,7 +204,7 @@ class _IndexedProblem:
             lines += count
         return cells
 
-    def sequences(self) -> Sequences:
+    def sequences(self) -> SequencingPlan:
         problem, names = self._problem, list(self._racks)
         racks: list[list[str]] = [[] for _ in problem.stations]
         spans = [(0, 0)] * len(problem.orders)
@@ -222,7 +222,7 @@ class _IndexedProblem:
         picks = self._picks(sources, stations, racks)
         waiting = [index for index, order in enumerate(problem.orders) if order.station is None]
         waiting.sort(key=lambda index: (-1, 0) if problem.orders[index].urgent else spans[index])
-        return Sequences([SequencedOrder(problem.orders[it].id, stations[it], picks[it]) for it in waiting], racks)
+        return SequencingPlan([SequencedOrder(problem.orders[it].id, stations[it], picks[it]) for it in waiting], racks)
 
     def _picks(self, sources: list[str | None], stations: list[int], racks: list[list[str]]) -> list[list[PlannedPick]]:
         """Deal out the stock, since the search neither splits a line nor always finds it a cell.

@@ -18,7 +18,7 @@ from twin.optimization.slotting.problem import (
 )
 from twin.optimization.slotting.pruning import pruned
 from twin.optimization.slotting.search import search
-from twin.queueing.fleet_run import Fleet
+from twin.queueing.fleet_run import RouteFleet
 from twin.queueing.route_steady import DISCIPLINES, RouteDemand, basket_demand, fleet_of, solve_route
 from twin.queueing.steady import missing_keys
 from twin.schema.decisions import SkuMove
@@ -106,7 +106,7 @@ def _least_seconds(problem: SlotProblem, clock: Clock) -> float:
 
 
 def _priced(config: MilkrunConfig, problem: SlotProblem, slotting: Ints) -> Slotting:
-    if fleet_of(config) != Fleet():
+    if fleet_of(config) != RouteFleet():
         return _simulated(config, problem, slotting)
     costs = [exact_cost(problem, each) for each in (problem.given, slotting)]
     before, after = (cost if cost < OVERLOADED else None for cost in costs)

@@ -9,7 +9,7 @@ from twin.config.kinds.milkrun import MilkrunConfig
 from twin.optimization.budget import Budget
 from twin.optimization.slotting.problem import OVERLOADED, SlotProblem, exact_cost, problem_of
 from twin.optimization.slotting.search import search
-from twin.queueing.fleet_run import Fleet
+from twin.queueing.fleet_run import RouteFleet
 from twin.queueing.route_steady import RouteDemand, basket_demand, fleet_of, solve_route
 from twin.util.compiled import Floats, Ints, compiled
 
@@ -23,7 +23,7 @@ class SlotTrials:
     def __init__(self, config: MilkrunConfig) -> None:
         self._config, self._fleet = config, fleet_of(config)
         self.problem = problem_of(config, config.discipline)
-        self.exact = self._fleet == Fleet()
+        self.exact = self._fleet == RouteFleet()
 
     def order_seconds(self, slottings: Sequence[Ints] | Ints) -> Floats:
         """The mean order time of each; infinite in overload."""

@@ -7,7 +7,7 @@ import numpy as np
 from twin.util.compiled import Floats, Ints, compiled, kernel
 
 
-class OrderStream(NamedTuple):
+class ArrivingOrders(NamedTuple):
     """The orders to serve, by time of arrival, and the most that go into one batch."""
 
     arrivals: Floats
@@ -60,7 +60,7 @@ def _gamma(random: np.random.Generator, mean: float, scv: float) -> float:
 
 
 @compiled
-def _batch_end(orders: OrderStream, first: int, now: float) -> int:
+def _batch_end(orders: ArrivingOrders, first: int, now: float) -> int:
     end = first + 1
     while end < min(first + orders.capacity, len(orders.arrivals)) and orders.arrivals[end] <= now:
         end += 1
@@ -69,7 +69,7 @@ def _batch_end(orders: OrderStream, first: int, now: float) -> int:
 
 @compiled
 def serve_as_measured(
-    orders: OrderStream,
+    orders: ArrivingOrders,
     pick_time: tuple[Floats, Floats],
     rack_time: tuple[Floats, Floats],
     waits_per_pick: Floats,
@@ -159,7 +159,11 @@ def _dispatch(
 
 @compiled
 def serve_with_fleet(
-    orders: OrderStream, pick_time: tuple[Floats, Floats], fleet: RackFleet, random: np.random.Generator, out: PickLog
+    orders: ArrivingOrders,
+    pick_time: tuple[Floats, Floats],
+    fleet: RackFleet,
+    random: np.random.Generator,
+    out: PickLog,
 ) -> None:
     """Serve the orders event by event: a station starts a batch, a robot reaches a station, or it puts a rack back."""
     free = np.zeros(len(pick_time[0]))

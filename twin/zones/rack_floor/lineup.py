@@ -21,7 +21,7 @@ _KEPT_ORDERS, _KEPT_LINES = 128, 32
 _NEVER_DUE = 1e18
 
 
-class PastOrder(NamedTuple):
+class RecentOrder(NamedTuple):
     """A recent order, which stands for those to come."""
 
     priority: int
@@ -35,7 +35,7 @@ class PastOrder(NamedTuple):
 class RecentOrders:
     """The latest orders, and how far their lines are split into several picks."""
 
-    orders: deque[PastOrder] = field(default_factory=deque)
+    orders: deque[RecentOrder] = field(default_factory=deque)
     lines: RecentMean = field(default_factory=RecentMean)
     more_units: RecentMean = field(default_factory=RecentMean)
     """This and `more_picks` are an order's, beyond one for each line."""
@@ -45,7 +45,7 @@ class RecentOrders:
         if picks := order.picks[:_KEPT_LINES]:
             work = [each * len(order.picks) / len(picks) for each in self.work_of(picks)]
             allowed = None if order.due is None else order.due - order.created
-            keep(self.orders, PastOrder(order.priority, allowed, [pick.sku for pick in picks], work), _KEPT_ORDERS)
+            keep(self.orders, RecentOrder(order.priority, allowed, [pick.sku for pick in picks], work), _KEPT_ORDERS)
             self.more_units.add(sum(max((pick.qty or 1.0) - 1, 0.0) for pick in order.picks))
 
     def add_completed(self, order: Order) -> None:

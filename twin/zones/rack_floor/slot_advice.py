@@ -8,7 +8,7 @@ from twin.config.kinds.rack_floor import RackFloorConfig
 from twin.forecasting.snapshot import OpenOrder, Snapshot
 from twin.optimization.allocation.plan import PlannedPick
 from twin.optimization.sequencing.in_turn import racks_in_turn
-from twin.optimization.sequencing.problem import SequencedOrder, Sequences, SlotOrder, SlotProblem
+from twin.optimization.sequencing.problem import SequencedOrder, SequencingPlan, SequencingProblem, SlotOrder
 from twin.optimization.sequencing.search import sequence
 from twin.schema.decisions import Allocate, Batch, Decision, Predicted, RackPick
 from twin.util.wording import counted
@@ -42,7 +42,7 @@ def plan_slots(
 ) -> tuple[Allocate, Predicted, str]:
     config = snapshot.figures
     robots = math.ceil(config.robots / len(config.stations)) if config.robots else _USUAL_ROBOTS_PER_STATION
-    problem = SlotProblem(
+    problem = SequencingProblem(
         config.batch_capacity,
         config.positions,
         _orders(snapshot, backlog),
@@ -103,7 +103,7 @@ def _unserved(order: OpenOrder, racks_here: list[dict[str, float]]) -> Counter[s
     return demand_of(order._replace(picks=picks))
 
 
-def _rest_of(last: Decision | None, snapshot: Snapshot[RackFloorConfig]) -> Sequences | None:
+def _rest_of(last: Decision | None, snapshot: Snapshot[RackFloorConfig]) -> SequencingPlan | None:
     """The last plan, without the racks that have come since."""
     if last is None or not isinstance(last.action, Allocate):
         return None
@@ -119,7 +119,7 @@ def _rest_of(last: Decision | None, snapshot: Snapshot[RackFloorConfig]) -> Sequ
         for batch in last.action.batches
         if batch.station in index
     ]
-    return Sequences(orders, list(racks.values()))
+    return SequencingPlan(orders, list(racks.values()))
 
 
 def _instruction(action: Allocate, saved: float) -> str:

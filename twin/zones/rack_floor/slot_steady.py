@@ -12,7 +12,7 @@ from twin.simulation.precedence import in_turn
 from twin.simulation.slot_tables import NONE, Baskets, SlotFloor, Travel, slot_floor
 from twin.util.compiled import Ints
 from twin.util.tables import table
-from twin.zones.rack_floor.batch_queue import OrderStream, PickLog
+from twin.zones.rack_floor.batch_queue import ArrivingOrders, PickLog
 from twin.zones.rack_floor.slot_rollouts import measured_travel, roll_out, slot_rules
 
 _PILOT_PICKS = 2_500
@@ -47,14 +47,14 @@ class SlotRuns:
         if config.fetch_time is not None:
             count = max(int(np.searchsorted(first_pick, _PILOT_PICKS)), min(50, len(first_pick) - 1))
             slots = round(config.mean_batch or config.batch_capacity)
-            self._fit(OrderStream(np.zeros(count), first_pick[: count + 1], slots), homes)
+            self._fit(ArrivingOrders(np.zeros(count), first_pick[: count + 1], slots), homes)
 
-    def serve(self, orders: OrderStream, log: PickLog) -> None:
+    def serve(self, orders: ArrivingOrders, log: PickLog) -> None:
         played = self._play(orders)
         order = played.orders[played.picks["order"]]
         log.station[:], log.start[:], log.end[:] = order["station"], played.picks["start"], order["completed"]
 
-    def _play(self, orders: OrderStream) -> SlotFloor:
+    def _play(self, orders: ArrivingOrders) -> SlotFloor:
         count, picks = len(orders.arrivals), orders.first_pick[-1]
         homes = self._homes[:picks]
         work = np.full(picks, self._config.picks_per_line or 1.0)
@@ -64,7 +64,7 @@ class SlotRuns:
         roll_out(given, Query(count, np.zeros(0), 0), 1, 0)
         return given
 
-    def _fit(self, pilot: OrderStream, homes: Homes) -> None:
+    def _fit(self, pilot: ArrivingOrders, homes: Homes) -> None:
         config, fetch = self._config, self._config.fetch_time
         assert fetch is not None
 

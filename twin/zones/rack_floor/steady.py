@@ -14,7 +14,7 @@ from twin.config.kinds.rack_floor import RackFloorConfig
 from twin.queueing.steady import at_stations, finite, missing_keys, moments, ratio
 from twin.schema.steady_state import SteadyState
 from twin.util.compiled import Floats, Ints
-from twin.zones.rack_floor.batch_queue import OrderStream, PickLog, RackFleet, serve_as_measured, serve_with_fleet
+from twin.zones.rack_floor.batch_queue import ArrivingOrders, PickLog, RackFleet, serve_as_measured, serve_with_fleet
 from twin.zones.rack_floor.slot_steady import SlotRuns
 
 _PICKS = 24_000
@@ -23,7 +23,7 @@ _MOST_BATCH_PICKS = 400
 """Choosing racks takes the square of a batch's picks, and larger batches gain little more."""
 _WARM_UP = 0.1
 
-Serve = Callable[[OrderStream, PickLog], None]
+Serve = Callable[[ArrivingOrders, PickLog], None]
 
 
 def solve(config: RackFloorConfig) -> SteadyState:
@@ -45,7 +45,7 @@ def solve(config: RackFloorConfig) -> SteadyState:
         serve: Serve = SlotRuns(config, first_pick, partial(_homes, config, first_pick[-1], random, shared)).serve
     else:
         serve = _measured(config, lines, random) if measured else _planned(config, first_pick[-1], random)
-    most = _max_throughput(serve, OrderStream(np.zeros(count // 2), first_pick[: count // 2 + 1], capacity))
+    most = _max_throughput(serve, ArrivingOrders(np.zeros(count // 2), first_pick[: count // 2 + 1], capacity))
     rate = config.order_rate
     if rate is None:
         state = SteadyState(method="simulation", throughput=finite(most), max_throughput=finite(most))
@@ -61,18 +61,18 @@ def solve(config: RackFloorConfig) -> SteadyState:
     gaps = random.standard_exponential(count)
     # With no demand, the answer is what a lone order would meet.
     arrivals = (gaps / gaps.mean()).cumsum() / max(rate, min(most, 1.0) * 1e-4)
-    _add_waits(state, config, serve, OrderStream(arrivals, first_pick, capacity), rate * lines)
+    _add_waits(state, config, serve, ArrivingOrders(arrivals, first_pick, capacity), rate * lines)
     return state
 
 
-def _run(serve: Serve, orders: OrderStream) -> PickLog:
+def _run(serve: Serve, orders: ArrivingOrders) -> PickLog:
     picks = orders.first_pick[-1]
     log = PickLog(np.zeros(picks, np.int64), np.zeros(picks), np.zeros(picks))
     serve(orders, log)
     return log
 
 
-def _max_throughput(serve: Serve, orders: OrderStream) -> float:
+def _max_throughput(serve: Serve, orders: ArrivingOrders) -> float:
     """Each station's pace is taken up to its own last pick, since they do not run dry together."""
     log = _run(serve, orders)
     ends = np.zeros(log.station.max() + 1)
@@ -83,7 +83,7 @@ def _max_throughput(serve: Serve, orders: OrderStream) -> float:
 
 
 def _add_waits(
-    state: SteadyState, config: RackFloorConfig, serve: Serve, orders: OrderStream, pick_rate: float
+    state: SteadyState, config: RackFloorConfig, serve: Serve, orders: ArrivingOrders, pick_rate: float
 ) -> None:
     log = _run(serve, orders)
     skipped = int(_WARM_UP * len(orders.arrivals))

@@ -4,7 +4,7 @@ import numpy as np
 
 from twin.config.kinds.sorter import SorterConfig
 from twin.queueing import limited
-from twin.queueing.fleet_run import Fleet
+from twin.queueing.fleet_run import RouteFleet
 from twin.queueing.limited_run import LimitedRoute
 from twin.queueing.route import Orders
 from twin.queueing.route_steady import RouteDemand, basket_demand, fleet_of, route_of, single_pick_demand, solve_route
@@ -43,7 +43,7 @@ def _solve_limited(config: SorterConfig, demand: RouteDemand, robots: int) -> St
         return state
     if robots > 1:
         exhaustive = route_of(config, "exhaustive", to_depot=False)
-        return solve_route(config.stations, exhaustive, demand, Fleet(robots, limit=config.limit))
+        return solve_route(config.stations, exhaustive, demand, RouteFleet(robots, limit=config.limit))
     waits = limited.simulate(route, orders)
     state.method = "approximation" if waits.extrapolated else "simulation"
     state.throughput = order_rate
