@@ -1,5 +1,7 @@
 """An edit to the site file keeps what a zone has learned."""
 
+from dataclasses import replace
+
 import pytest
 
 from tests.emulator.sites import ALL_ZONES, site_of
@@ -29,7 +31,9 @@ def with_stations(config, stations):
 @every_zone
 def test_new_planned_figures_change_nothing_that_was_measured(zone):
     twin = feed(new_twin(zone), emulation(zone).run(4_000))
-    assert restored(twin, site_of(zone).zones["z"]).report() == twin.report()
+    planned, before = site_of(zone).zones["z"], twin.report()
+    still_undeclared = {key: value for key, value in before.learned.items() if value != getattr(planned, key)}
+    assert restored(twin, planned).report() == replace(before, learned=still_undeclared)
 
 
 @every_zone
