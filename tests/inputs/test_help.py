@@ -9,7 +9,7 @@ from tests.support.command import twin_in_process
 from tests.support.shared import ROOT
 from twin_adapters.cli.main import app
 
-COMMANDS = [command.callback.__name__ for command in app.registered_commands]
+COMMANDS = [command.name or command.callback.__name__ for command in app.registered_commands]
 
 
 def test_the_version_is_the_projects(monkeypatch, capsys):

@@ -12,7 +12,7 @@ from twin.util.errors import InputError
 from twin_adapters.decoding.outcomes import Accepted
 from twin_adapters.sql.database import Database
 from twin_adapters.sql.decisions import latest_decisions, store_decisions
-from twin_adapters.sql.journal import Batch, Journal
+from twin_adapters.sql.journal import Journal, JournalBatch
 from twin_adapters.sql.migrate import migrate
 from twin_adapters.sql.writer import Writer
 
@@ -100,7 +100,7 @@ def test_any_batch_keeps_exactly_what_the_encoding_holds_in_order(latin1_writer)
     for number in range(15):
         names = [f"{number}-{place}{chance.choice('aé€箱')}" for place in range(chance.randint(1, 12))]
         events = [OrderCreated(id=name, time=1e9, zone="a", order="o") for name in names]
-        stored = journal.append(Batch(number, [Accepted("a", it, event_json(it)) for it in events]))
+        stored = journal.append(JournalBatch(number, [Accepted("a", it, event_json(it)) for it in events]))
         held = [name for name in names if name[-1] in "aé"]
         assert [event.id for zone in stored.values() for event in zone.events] == held
         refused += len(names) - len(held)

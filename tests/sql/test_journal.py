@@ -16,7 +16,7 @@ from twin_adapters.sql import bulk, id_index, schema
 from twin_adapters.sql.checkpoints import Checkpoint, save_checkpoint
 from twin_adapters.sql.database import Database
 from twin_adapters.sql.export import stored_events
-from twin_adapters.sql.journal import Batch, Journal
+from twin_adapters.sql.journal import Journal, JournalBatch
 from twin_adapters.sql.migrate import migrate
 from twin_adapters.sql.rejects import Refusal
 from twin_adapters.sql.retention import Retention, prune
@@ -69,7 +69,7 @@ def test_any_batches_keep_the_first_of_each_id_in_order(writer, database):
     for number in range(40):
         batch = [(chance.choice("ab"), chance.choice(names)) for _ in range(chance.randint(1, 12))]
         new = [key for key in dict.fromkeys(batch) if key not in seen]
-        stored = journal.append(Batch(number, [accepted(*key) for key in batch]))
+        stored = journal.append(JournalBatch(number, [accepted(*key) for key in batch]))
         for zone, (events, _) in stored.items():
             assert [it.id for it in events] == [name for of, name in new if of == zone]
         seen |= dict.fromkeys(new)
@@ -100,7 +100,7 @@ def test_duplicates_are_found_through_merges_restarts_and_reused_ids(writer):
             journal = Journal(writer)
         batch = [(chance.choice("ab"), str(chance.randrange(150)), chance.choice("oop")) for _ in range(6)]
         new = [key for key in dict.fromkeys(batch) if key not in seen]
-        stored = journal.append(Batch(number, [accepted(*key) for key in batch]))
+        stored = journal.append(JournalBatch(number, [accepted(*key) for key in batch]))
         for zone, (events, _) in stored.items():
             assert [(zone, it.id, it.order) for it in events] == [key for key in new if key[0] == zone]
         seen.update(new)
@@ -115,7 +115,7 @@ def test_an_id_is_forgotten_with_its_event(writer, old):
     journal = Journal(writer)
 
     def append(day, names):
-        return sum(len(journal.append(Batch(day * DAY * 1000, [accepted("a", it)]))["a"].events) for it in names)
+        return sum(len(journal.append(JournalBatch(day * DAY * 1000, [accepted("a", it)]))["a"].events) for it in names)
 
     append(1, map(str, range(old)))
     writer.write(lambda it: save_checkpoint(it, "dc1", "a", Checkpoint(old, 0, 0, b"")))
@@ -130,7 +130,7 @@ def test_a_batch_too_large_for_one_statement_is_stored_whole_and_in_order(writer
     sizes = []
     event.listen(database.engine, "before_cursor_execute", lambda *call: sizes.append(len(str(call[3]))))
     names = [str(number) for number in range(50)]
-    stored = Journal(writer).append(Batch(0, [accepted("a", name) for name in names * 2]))
+    stored = Journal(writer).append(JournalBatch(0, [accepted("a", name) for name in names * 2]))
     assert [it.id for it in stored["a"].events] == names
     assert 0 < max(sizes) < 1_000
 
@@ -145,7 +145,7 @@ def test_a_commit_whose_answer_is_lost_counts_once(writer, database, monkeypatch
         raise dialect.loaded_dbapi.OperationalError("the connection was lost")
 
     monkeypatch.setattr(dialect, "do_commit", unanswered)
-    assert len(journal.append(Batch(0, [accepted("a", "1")], refusals=[refusal(1)]))["a"].events) == 1
+    assert len(journal.append(JournalBatch(0, [accepted("a", "1")], refusals=[refusal(1)]))["a"].events) == 1
     tally = Journal(writer).tallies["a"]
     assert (tally.applied, tally.duplicate, tally.rejected) == (1, 0, 1)
     assert journal.tallies["a"] == tally
@@ -153,8 +153,8 @@ def test_a_commit_whose_answer_is_lost_counts_once(writer, database, monkeypatch
 
 def test_a_redelivered_reject_counts_once_and_a_repeated_one_again(writer):
     journal = Journal(writer)
-    journal.append(Batch(0, refusals=[refusal(1), refusal(2)]))
-    journal.append(Batch(0, refusals=[refusal(2, redelivered=True), refusal(3, redelivered=True), refusal(1)]))
+    journal.append(JournalBatch(0, refusals=[refusal(1), refusal(2)]))
+    journal.append(JournalBatch(0, refusals=[refusal(2, redelivered=True), refusal(3, redelivered=True), refusal(1)]))
     assert journal.tallies["a"].rejected == 4
 
 
@@ -165,14 +165,14 @@ def test_a_writer_whose_zones_were_taken_meanwhile_stops(writer, database):
     wait_until(successor.claim)
     successor.close()
     with pytest.raises(OwnershipLostError):
-        journal.append(Batch(0, [accepted("a", "1")]))
+        journal.append(JournalBatch(0, [accepted("a", "1")]))
     assert not list(stored_events(database, None, []))
 
 
 def test_retention_keeps_young_events_and_those_past_the_checkpoint(writer, database):
     journal, now = Journal(writer), 100 * DAY
     for day in (1, 2, 99):
-        journal.append(Batch(day * DAY * 1000, [accepted(zone, f"day {day}") for zone in "ab"]))
+        journal.append(JournalBatch(day * DAY * 1000, [accepted(zone, f"day {day}") for zone in "ab"]))
     for zone, position in (("a", 3), ("b", 1)):
         writer.write(lambda it: save_checkpoint(it, "dc1", zone, Checkpoint(position, 0, 0, b"")))  # noqa: B023
     prune(writer, Retention(events=0), now)

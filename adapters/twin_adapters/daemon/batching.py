@@ -9,13 +9,13 @@ from twin_adapters.daemon.originals import Original
 from twin_adapters.decoding.outcomes import Accepted, Outcome, Rejected
 from twin_adapters.mqtt.message import MqttMessage
 from twin_adapters.read_model import Reject
-from twin_adapters.sql.journal import Batch
+from twin_adapters.sql.journal import JournalBatch
 from twin_adapters.sql.rejects import TOPIC_CHARACTERS, Refusal
 
 log = logging.getLogger(__name__)
 
 
-def add_published(batch: Batch, message: MqttMessage, outcomes: Sequence[Outcome]) -> None:
+def add_published(batch: JournalBatch, message: MqttMessage, outcomes: Sequence[Outcome]) -> None:
     """A message from the broker."""
     if len(outcomes) == 1 and type(only := outcomes[0]) is Accepted and not message.retained:
         only.topic = message.topic
@@ -35,7 +35,7 @@ def add_published(batch: Batch, message: MqttMessage, outcomes: Sequence[Outcome
     ]
 
 
-def add_posted(batch: Batch, original: Original, outcomes: Sequence[Outcome]) -> None:
+def add_posted(batch: JournalBatch, original: Original, outcomes: Sequence[Outcome]) -> None:
     """A message or a body that came over HTTP."""
     batch.add([outcome for outcome in outcomes if type(outcome) is Accepted], original.place)
     batch.refusals += refusals_of(original, outcomes, batch.received_ms / 1000)

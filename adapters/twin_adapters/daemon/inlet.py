@@ -13,7 +13,7 @@ from twin_adapters.decoding.decoder import Decoder
 from twin_adapters.decoding.payloads import OverLimitError, UnreadableError
 from twin_adapters.mqtt.message import MqttMessage
 from twin_adapters.read_model import PostOutcome, Receipt
-from twin_adapters.sql.journal import Batch
+from twin_adapters.sql.journal import JournalBatch
 from twin_adapters.sql.writer import ClosedError
 from twin_adapters.web.answers import RefusalError
 from twin_adapters.web.posts import Post
@@ -76,7 +76,7 @@ def _submit(ownership: Ownership, post: Post) -> Future[Receipt]:
     except UnreadableError as error:
         raise RefusalError(413 if isinstance(error, OverLimitError) else 400, f"body: {error}", "body") from None
 
-    def fill(batch: Batch, decoder: Decoder) -> None:
+    def fill(batch: JournalBatch, decoder: Decoder) -> None:
         received = batch.received_ms / 1000
         if post.topic is None:
             outcomes = body.translate(decoder, received)

@@ -12,7 +12,7 @@ from twin_adapters.daemon.batching import add_published
 from twin_adapters.decoding.decoder import Decoder
 from twin_adapters.mqtt.message import MqttMessage
 from twin_adapters.read_model import Receipt
-from twin_adapters.sql.journal import Batch, Journal, Stored
+from twin_adapters.sql.journal import Journal, JournalBatch, Stored
 from twin_adapters.sql.writer import ClosedError
 
 _WAITING_BYTES = 5 * 1024 * 1024
@@ -27,7 +27,7 @@ _REASONS_GIVEN = 20
 class _Delivery(NamedTuple):
     """What was handed in together. The broker's is acknowledged, and any other gets a receipt."""
 
-    batch: Batch
+    batch: JournalBatch
     acknowledge: Callable[[], None] | Future[Receipt]
     arrived: float
     size: int
@@ -66,7 +66,7 @@ class Intake:
     def deliver(self, messages: list[MqttMessage], acknowledge: Callable[[], None]) -> None:
         arrived = time.monotonic()
         with self._decoding:
-            batch = Batch(_now_ms())
+            batch = JournalBatch(_now_ms())
             received = batch.received_ms / 1000
             for message in messages:
                 add_published(batch, message, self._decoder.decode(message, received))
@@ -74,7 +74,7 @@ class Intake:
             size += _BYTES_AROUND_AN_EVENT * max(len(batch), len(messages))
             self._queue(_Delivery(batch, acknowledge, arrived, size))
 
-    def submit(self, fill: Callable[[Batch, Decoder], None], size: int = 0) -> Future[Receipt]:
+    def submit(self, fill: Callable[[JournalBatch, Decoder], None], size: int = 0) -> Future[Receipt]:
         """Stores, in one commit, what `fill` puts into a batch. It or the future raises ClosedError after `finish`."""
         arrived = time.monotonic()
         receipt: Future[Receipt] = Future()
@@ -82,7 +82,7 @@ class Intake:
         with self._decoding:
             if self._finishing:
                 raise ClosedError
-            batch = Batch(_now_ms())
+            batch = JournalBatch(_now_ms())
             fill(batch, self._decoder)
             self._queue(_Delivery(batch, receipt, arrived, size + _BYTES_AROUND_AN_EVENT * len(batch)))
         return receipt
@@ -131,7 +131,7 @@ class Intake:
             self._wait(left)
 
     def _store_a_batch(self) -> None:
-        batch = Batch(_now_ms())
+        batch = JournalBatch(_now_ms())
         self._in_hand = taken = []
         self._in_hand_since = arrived = self._waiting[0].arrived
         while self._waiting and len(batch) < _EVENTS_PER_COMMIT:
@@ -153,7 +153,7 @@ def _new_events(stored: dict[str, Stored]) -> set[int]:
     return {id(event) for zone in stored.values() for event in zone.events}
 
 
-def _receipt(batch: Batch, new: set[int], unstorable: dict[int, str]) -> Receipt:
+def _receipt(batch: JournalBatch, new: set[int], unstorable: dict[int, str]) -> Receipt:
     refused = [unstorable[id(it)] for it in batch.accepted if id(it) in unstorable]
     reasons = [it.reject.reason for it in batch.refusals] + refused
     applied = sum(id(it.event) in new for it in batch.accepted)

@@ -18,7 +18,7 @@ from twin_adapters.polling.rows import Cells, RowMapper
 from twin_adapters.polling.source import PolledQuery, PollError
 from twin_adapters.polling.window import Step, Window
 from twin_adapters.read_model import PollHealth
-from twin_adapters.sql.journal import Batch
+from twin_adapters.sql.journal import JournalBatch
 from twin_adapters.sql.writer import ClosedError, OwnershipLostError, Writer
 
 log = logging.getLogger(__name__)
@@ -118,7 +118,9 @@ class Poller:
         """The daemon that runs the other zones polls the same rows."""
         return [outcome for outcome in outcomes if outcome.zone not in self._foreign]
 
-    def _fill(self, step: Step, mapped: list[tuple[Cells, list[Outcome]]], batch: Batch, decoder: Decoder) -> None:
+    def _fill(
+        self, step: Step, mapped: list[tuple[Cells, list[Outcome]]], batch: JournalBatch, decoder: Decoder
+    ) -> None:
         received = batch.received_ms / 1000
         decoder.foresee((outcome for _, outcomes in mapped for outcome in outcomes), received)
         # A row for each job gives that job's events together, where the twin wants them as they happened.

@@ -17,7 +17,7 @@ from twin_adapters.decoding.outcomes import Accepted, Outcome, Rejected
 from twin_adapters.decoding.topics import covers
 from twin_adapters.mqtt.message import MqttMessage
 from twin_adapters.polling.rows import RowMapper
-from twin_adapters.sql.journal import Batch, Journal
+from twin_adapters.sql.journal import Journal, JournalBatch
 from twin_adapters.sql.rejects import RejectedMessage, last_serial, rejected_messages, revise_rejects
 from twin_adapters.sql.writer import Writer
 
@@ -105,7 +105,7 @@ class Recovery:
         return any(covers(f"{fleet.topic}/+", topic) for fleet in self._options.site.vda5050)
 
     def _fill(
-        self, readings: Sequence[tuple[RejectedMessage, Original, list[Outcome]]], batch: Batch, decoder: Decoder
+        self, readings: Sequence[tuple[RejectedMessage, Original, list[Outcome]]], batch: JournalBatch, decoder: Decoder
     ) -> None:
         for stored, original, outcomes in readings:
             new = original.not_yet_given([it for it in outcomes if type(it) is Accepted])

@@ -48,7 +48,7 @@ class Tally:
 
 
 @dataclass(slots=True)
-class Batch:
+class JournalBatch:
     """What one commit stores."""
 
     received_ms: int
@@ -73,7 +73,7 @@ class Batch:
         if expect_repeats:
             self.retained.update(map(id, accepted))
 
-    def extend(self, other: "Batch") -> None:
+    def extend(self, other: "JournalBatch") -> None:
         self.accepted += other.accepted
         self.retained |= other.retained
         self.refusals += other.refusals
@@ -98,14 +98,14 @@ class Journal:
         self.tallies = {row[0]: Tally(*row[1:]) for row in rows}
         self._ids = IdIndex(writer)
 
-    def append(self, batch: Batch) -> dict[str, Stored]:
+    def append(self, batch: JournalBatch) -> dict[str, Stored]:
         """Returns once the batch is committed, exactly once. An event that the database refuses becomes a reject."""
         try:
             return self._commit(batch)
         except DataError:
             return self._commit(self._storable(batch))
 
-    def _storable(self, batch: Batch) -> Batch:
+    def _storable(self, batch: JournalBatch) -> JournalBatch:
         def store_events(connection: Connection, offered: Sequence[Accepted]) -> None:
             _insert_events(connection, [(0, place, it.event.id, 0, it.text) for place, it in enumerate(offered)])
 
@@ -118,7 +118,7 @@ class Journal:
             refusals=[it._replace(reject=in_ascii(it.reject)) for it in refusals],
         )
 
-    def _commit(self, batch: Batch) -> dict[str, Stored]:
+    def _commit(self, batch: JournalBatch) -> dict[str, Stored]:
         last = max(tally.batch for tally in self.tallies.values())
         changed: dict[str, Tally] = {}
         stored: dict[str, Stored] = {}
@@ -174,7 +174,11 @@ class Journal:
         return {name: time for name, time in rows if time is not None}
 
     def _store_events(
-        self, connection: Connection, batch: Batch, changed: dict[str, Tally], positions: dict[int, dict[str, int]]
+        self,
+        connection: Connection,
+        batch: JournalBatch,
+        changed: dict[str, Tally],
+        positions: dict[int, dict[str, int]],
     ) -> dict[str, Stored]:
         """Fills in the `changed` counts, and the `positions` of the new events by zone and id."""
         by_zone: dict[str, list[Accepted]] = {}
@@ -219,7 +223,7 @@ class Journal:
         return [tally.zone_id, self._writer.site, zone, *counts, tally.last_event]
 
 
-def _refusal(batch: Batch, accepted: Accepted, cause: str) -> Refusal:
+def _refusal(batch: JournalBatch, accepted: Accepted, cause: str) -> Refusal:
     """It counts as redelivered, so that the same event is rejected only once."""
     topic = printable(accepted.topic[:TOPIC_CHARACTERS])
     log.warning("Rejected a message on %s: %s", topic, cause, extra={"zone": accepted.zone})
