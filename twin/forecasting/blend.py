@@ -14,11 +14,12 @@ from twin.forecasting.distribution import Quantiles, least_spread
 
 SIMULATION, RECENT_ORDERS, TREES = range(3)
 _LOSS_MEMORY, _SHARPNESS = 1_500, 60.0
-_MOST_MARGIN, _CORRELATION = 0.007, 0.25
+_MOST_MARGIN, _CORRELATION = 0.003, 0.25
 _LONGEST_MEMORY, _LONGEST_LOSS_MEMORY = 4.0, 8.0
 """As factors on the usual ones."""
 _OUTCOMES_PER_WEIGHING = 8
 _MISS_MEMORY, _FEWEST_MISSES = 2_000, 100
+_KEPT_SHARE = 0.4
 _LEVEL_STEP, _MOST_LEVEL_SHIFT = 0.001, 0.06
 _MOST_NARROWING, _MOST_WIDENING = -0.8, 3.0
 
@@ -47,10 +48,12 @@ class IntervalEnd:
             max(self.ranked[-1 - int((self.level - margin) * len(self.ranked))], _MOST_NARROWING), _MOST_WIDENING
         )
 
-    def add(self, beyond: float, was_outside: bool, dependence: float) -> None:
+    def add(self, beyond: float, was_outside: bool, dependence: float, judged: int) -> None:
+        """Early outcomes are soon dropped, since they judge a blend that had not learned its weights yet."""
         self.recent.append(beyond)
         insort(self.ranked, beyond)
-        while len(self.recent) > _MISS_MEMORY * min(dependence, _LONGEST_MEMORY):
+        kept = min(_FEWEST_MISSES + _KEPT_SHARE * judged, _MISS_MEMORY * min(dependence, _LONGEST_MEMORY))
+        while len(self.recent) > kept:
             del self.ranked[bisect_left(self.ranked, self.recent.popleft())]
         level = self.level + _LEVEL_STEP / dependence * (0.1 - was_outside)
         self.level = min(max(level, 0.1 - _MOST_LEVEL_SHIFT), 0.1 + _MOST_LEVEL_SHIFT)
@@ -98,8 +101,8 @@ class Blend:
 
     def learn(self, sources: Sources, mixed: Quantiles, issued: Quantiles, actual: float, open_orders: int) -> None:
         below, above = _units(mixed)
-        self.low.add((mixed[0] - actual) / below, actual < issued[0], self._dependence)
-        self.high.add((actual - mixed[2]) / above, actual > issued[2], self._dependence)
+        self.low.add((mixed[0] - actual) / below, actual < issued[0], self._dependence, self.judged)
+        self.high.add((actual - mixed[2]) / above, actual > issued[2], self._dependence, self.judged)
         self.judged += 1
         step = 1 / min(self.judged, self._loss_memory)
         self.together += (open_orders - self.together) * max(step, 0.002)
