@@ -72,12 +72,12 @@ def test_forecasts_beat_the_recent_mean_and_hold_eight_in_ten(zone, days, most_e
     assert 0 < accuracy.pinball_seconds < accuracy.mae_seconds / 2
 
 
-@pytest.mark.parametrize(("zone", "days"), [(CARTS, 3), (TWO_SHIFTS, 21)], ids=["carts", "shifts"])
+@pytest.mark.parametrize(("zone", "days"), [(CARTS, 2), (TWO_SHIFTS, 14)], ids=["carts", "shifts"])
 def test_a_pool_that_breaks_the_formulas_is_simulated(zone, days):
-    events = played(zone, days)
-    steady = watched(events).report("z").steady_state
+    steady = watched(played(zone, days)).report("z").steady_state
     assert (steady.stable, steady.method) == (True, "simulation")
-    assert steady.order_seconds == pytest.approx(np.mean(list(order_times(events).values())), rel=0.3)
+    long_run = order_times(played(zone, 6.2 * days, seed=2))
+    assert steady.order_seconds == pytest.approx(np.mean(list(long_run.values())), rel=0.2)
 
 
 def test_a_sorter_whose_orders_pile_up_overnight_has_no_steady_state():

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from benchmarks.closed_loop_zones import LOPSIDED, ignored, play
 from tests.advice.test_rack_floor import Floor
 from tests.allocation.floors import floors
-from twin.optimization.sequencing.problem import SlotOrder, SlotProblem
+from twin.optimization.sequencing.problem import SequencingProblem, SlotOrder
 from twin.optimization.sequencing.search import sequence
 
 REFILLS = pytest.mark.parametrize("refill", ["batch", "slot"])
@@ -76,7 +76,7 @@ def test_an_order_that_is_due_soon_goes_before_its_turn(refill):
 def test_of_two_orders_with_no_slack_the_one_with_a_due_time_takes_the_slot(due):
     orders = [SlotOrder(sku, {sku: 1}, 0.0, bound_by_due=sku == due) for sku in ("tea", "jam")]
     stock = {"tea": {"left": 9}, "jam": {"right": 9}}
-    problem = SlotProblem(1, [(0, 0)], orders, stock, {"left": (0, 9), "right": (9, 0)}, 1.0)
+    problem = SequencingProblem(1, [(0, 0)], orders, stock, {"left": (0, 9), "right": (9, 0)}, 1.0)
     assert {sequence(problem, 2_000, seed).orders[0].id for seed in range(5)} == {due}
 
 
