@@ -12,6 +12,8 @@ from contextlib import ExitStack
 from itertools import islice
 from statistics import median
 
+from msgspec import structs
+
 from benchmarks.load import SORTER_SITE, applied, daemon_rate, resident_megabytes, verdict, wait_for_models
 from tests.support.servers import Daemon, Mosquitto
 from tests.support.streams import Publisher, emulated, messages, write_site
@@ -26,7 +28,7 @@ class Subject:
         self.daemon = stack.enter_context(Daemon("run", site, "--broker", self.broker.url))
         self.stream = emulated(SORTER_SITE)
         if random_ids:
-            self.stream = (event.model_copy(update={"id": str(uuid.uuid4())}) for event in self.stream)
+            self.stream = (structs.replace(event, id=str(uuid.uuid4())) for event in self.stream)
         self.rates, self.restarts = [], []
         wait_for_models(self.daemon)
 

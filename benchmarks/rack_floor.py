@@ -19,7 +19,7 @@ from benchmarks.load import outcome
 from tests.support.shared import SHARED
 from twin.engine.zone import ZoneTwin
 from twin.forecasting.accuracy import UNSCORED_ORDERS
-from twin.schema.events import EVENT_TYPES
+from twin.schema.event_models import event_from
 from twin.zones.kinds import solve
 from twin_adapters.files.site_file import load_site
 
@@ -35,7 +35,7 @@ def foreign_log():
     twin = ZoneTwin("racks", site.zones["racks"], site.settings)
     with gzip.open(FOREIGN / "rawsim.jsonl.gz") as lines:
         for row in map(json.loads, lines):
-            twin.submit(EVENT_TYPES[row["type"]].model_validate(row | {"id": str(row["id"])}))
+            twin.submit(event_from(row | {"id": str(row["id"])}))
     twin.flush()
     orders = sorted(twin.take_closed(), key=lambda order: order.created)
     seconds = np.array([order.closed - order.created for order in orders])

@@ -12,7 +12,7 @@ from twin.advice.decider import Decider
 from twin.config.site import Settings
 from twin.engine.zone import ZoneTwin
 from twin.schema.decisions import Decision
-from twin.schema.events import EVENT_TYPES
+from twin.schema.event_models import event_from
 from twin.zones.rack_floor.advice import REVIEW_SECONDS, advise
 
 ZONE = {"kind": "rack-floor", "stations": ["a", "b"], "positions": [[0, 0], [10, 0]], "batch_capacity": 3}
@@ -27,7 +27,7 @@ class Floor:
         self.now, self.ids, self.decisions = NOW, count(), {}
 
     def send(self, kind, **fields):
-        self.twin.submit(EVENT_TYPES[kind].model_validate({"id": str(next(self.ids)), "time": self.now, **fields}))
+        self.twin.submit(event_from({"type": kind, "id": str(next(self.ids)), "time": self.now, **fields}))
 
     def stock(self, rack, position, **stock):
         self.send("rack.stocked", rack=rack, position=position, stock=stock)

@@ -6,6 +6,7 @@ from dataclasses import replace
 from itertools import islice
 
 import pytest
+from msgspec import structs
 
 from tests.daemon.floor import SITE, TOPIC, created, query, running
 from tests.support.streams import emulated, messages
@@ -102,7 +103,7 @@ def test_a_zone_of_another_kind_is_rebuilt_without_the_events_that_no_longer_fit
 def test_old_rows_are_deleted_and_the_counts_stay(broker, db_url, stream):
     broker.publish([(TOPIC, created(0, id="retained")), ("warehouse/dc1/line/robot", b"ON")], retain=True)
     with running(broker, db_url, version="3.1.1") as twin:
-        broker.publish(messages(SITE, [it.model_copy(update={"time": it.time + 86_400}) for it in stream], 50))
+        broker.publish(messages(SITE, [structs.replace(it, time=it.time + 86_400) for it in stream], 50))
         twin.wait_for_events(applied=EVENTS + 1)
         completed = twin.zone().completed_orders
     tables = ("events", "rejects", "orders")

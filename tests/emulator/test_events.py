@@ -8,7 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tests.emulator.sites import ZONES, emulation_of, of_type, site_of
-from twin.schema.events import EVENT, event_json
+from twin.schema.event_models import read_event
+from twin.schema.events import event_json
 from twin.util.errors import InputError
 from twin_adapters.emulator.emulation import Emulation
 
@@ -73,7 +74,7 @@ def test_any_run_is_consistent_with_itself_and_its_truth(zone, seed, trouble, in
 @pytest.mark.parametrize("zone", ZONES)
 def test_events_survive_their_own_json(zone):
     for event in emulation_of(zone, due_seconds=60).run(200):
-        assert EVENT.validate_json(event_json(event)) == event
+        assert read_event(event_json(event)) == event
 
 
 @pytest.mark.parametrize("zone", ZONES)

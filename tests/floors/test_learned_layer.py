@@ -5,6 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
+from msgspec.structs import replace
 
 from tests.floors.floors import fed, pool_site
 from tests.live.twins import event
@@ -27,7 +28,7 @@ def events():
         pick = {"order": name, "station": "main", "robot": f"r{number % 20}"}
         picked = time + round(random.uniform(20, 40))
         made += [
-            created.model_copy(update={"due": created.time + (20_000 if is_held else 1_000)}),
+            replace(created, due=created.time + (20_000 if is_held else 1_000)),
             event("robot.pick_started", time + 1, **pick),
             event("robot.pick_finished", picked, **pick),
             event("order.completed", picked + 400 * is_held, order=name),

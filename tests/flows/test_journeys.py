@@ -14,7 +14,8 @@ from tests.support.streams import write_site
 from twin.config.site import Site
 from twin.engine.site import SiteTwin
 from twin.mirror import journeys as tracking
-from twin.schema.events import EVENT, event_json
+from twin.schema.event_models import read_event
+from twin.schema.events import event_json
 from twin_adapters.emulator.emulation import DEFAULT_START, Emulation
 from twin_adapters.replay.backtest import replay
 
@@ -75,7 +76,7 @@ def two_pools(**settings):
 
 def tell(twin, zone, kind, order, seconds):
     event = {"id": f"{zone} {kind} {order}", "time": DEFAULT_START + seconds, "type": f"order.{kind}", "order": order}
-    twin.submit(zone, EVENT.validate_json(json.dumps(event)))
+    twin.submit(zone, read_event(json.dumps(event)))
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,8 @@ from hypothesis import strategies as st
 from tests.inputs.messages import TIME, TOPIC, accepted, decode, event, reason, site, verdicts
 from tests.support.shared import ROOT
 from twin.config.feeds import MAPPED_FIELDS
-from twin.schema.events import EVENT, EVENT_TYPES
+from twin.schema.event_models import read_event
+from twin.schema.events import EVENT_TYPES
 from twin.util import limits
 from twin_adapters.decoding.decoder import Accepted, Decoder
 
@@ -104,7 +105,7 @@ FEEDS = site(
 def assert_storable(outcomes):
     for outcome in outcomes:
         if isinstance(outcome, Accepted):
-            assert EVENT.validate_json(outcome.text.encode()) == outcome.event
+            assert read_event(outcome.text) == outcome.event
             assert "\0" not in outcome.text
         else:
             assert "decoder failed" not in outcome.reason

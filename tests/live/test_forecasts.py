@@ -4,6 +4,7 @@ from itertools import islice
 
 import numpy as np
 import pytest
+from msgspec import structs
 
 from tests.emulator.sites import ALL_ZONES
 from tests.live.twins import emulation, event, feed, full_report, new_twin
@@ -110,7 +111,7 @@ def test_many_servers_and_orders_that_give_up():
 def test_orders_that_name_no_station_share_one_queue():
     alike = {"servers": 1, "arrival_rate": 0.085}
     events = [
-        each.model_copy(update={"station": None}) if each.type == "order.created" else each
+        structs.replace(each, station=None) if each.type == "order.created" else each
         for each in emulation("pool", **alike).run(8_000)
     ]
     report = full_report(feed(new_twin("pool", **alike), events))

@@ -7,7 +7,7 @@ from tests.emulator.watching import unplanned_site
 from twin.config.site import Settings
 from twin.engine.analysis import analyse
 from twin.engine.zone import ZoneTwin
-from twin.schema.events import EVENT_TYPES
+from twin.schema.event_models import event_from
 from twin_adapters.emulator.emulation import Emulation
 
 START = 1_767_592_800.0
@@ -15,7 +15,7 @@ _ids = count()
 
 
 def event(kind, seconds, **fields):
-    return EVENT_TYPES[kind].model_validate({"id": f"e{next(_ids)}", "time": START + seconds, **fields})
+    return event_from({"type": kind, "id": f"e{next(_ids)}", "time": START + seconds, **fields})
 
 
 def new_twin(zone, forecasts=True, settings=None, **changes):

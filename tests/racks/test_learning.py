@@ -12,7 +12,7 @@ from tests.racks.twins import FLOOR, first_rollouts, pinball, twin_of
 from tests.support.shared import shared
 from twin.config.site import Site
 from twin.engine.zone import ZoneTwin
-from twin.schema.events import EVENT_TYPES
+from twin.schema.event_models import event_from
 from twin.zones.kinds import solve
 from twin.zones.rack_floor.trips import left_censored_moments
 
@@ -82,7 +82,7 @@ def rawsim():
     site = Site.model_validate(tomllib.loads(shared("data/foreign/rawsim.site.toml").read_text()))
     with gzip.open(shared("data/foreign/rawsim.jsonl.gz")) as lines:
         rows = [json.loads(line) for line in lines]
-    events = [EVENT_TYPES[row["type"]].model_validate(row | {"id": str(row["id"])}) for row in rows]
+    events = [event_from(row | {"id": str(row["id"])}) for row in rows]
     return ZoneTwin("racks", site.zones["racks"], site.settings), events
 
 

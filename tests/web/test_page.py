@@ -11,6 +11,7 @@ from tests.support.servers import Daemon, Mosquitto
 from tests.support.shared import ROOT
 from tests.support.streams import emulated, messages, write_site
 from tests.web.pages import MARKUP, PHONE, UNFORMATTED, WALL, clipped, search
+from twin.schema.events import event_json
 from twin_adapters.emulator.demo import demo_site
 from twin_adapters.emulator.emulation import Emulation
 
@@ -24,7 +25,7 @@ def twin():
     """The demo's floor, well into a surge at the packing benches that nobody has done anything about."""
     floor = Emulation(demo_site(), seed=1)
     with Mosquitto() as broker, Daemon("run", SITE, "--broker", broker.url) as daemon:
-        sent = [(f"warehouse/demo/{event.zone}/order", event.model_dump_json()) for event in floor.run(1_500)]
+        sent = [(f"warehouse/demo/{event.zone}/order", event_json(event)) for event in floor.run(1_500)]
         marked = {"id": "marked", "time": floor.now, "type": "order.created", "order": MARKUP, "station": "bench-a"}
         broker.publish([*sent, *(("warehouse/demo/packing/order", each) for each in (marked, MARKUP))])
         daemon.wait_for_events(applied=len(sent) + 1, rejected=1)

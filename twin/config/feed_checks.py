@@ -5,13 +5,13 @@ from typing import Any
 
 from twin.config.feeds import MAPPED_FIELDS, Fleet, Mapping, Source
 from twin.config.zone import ZoneConfig
-from twin.schema.events import EVENT_TYPES
+from twin.schema.event_models import EVENT_MODELS
 from twin.util.wording import shown, suggestion
 
 
 def check_mapping(mapping: Mapping, zones: Collection[str]) -> None:
     types = _fixed_values(mapping.type)
-    _check_known("type", types, EVENT_TYPES)
+    _check_known("type", types, EVENT_MODELS)
     if mapping.zone is not None:
         _check_known("zone", _fixed_values(mapping.zone), zones)
     elif len(zones) > 1:
@@ -23,10 +23,10 @@ def check_mapping(mapping: Mapping, zones: Collection[str]) -> None:
         if source.scale is not None and key not in ("qty", "time_shift"):
             raise ValueError(f"fields.{key}.scale: only `qty` and `time_shift` can be scaled")
     open_ended = mapping.type.value is None and mapping.type.table is None
-    usable = [field for name in (EVENT_TYPES if open_ended else types) for field in MAPPED_FIELDS[name]]
+    usable = [field for name in (EVENT_MODELS if open_ended else types) for field in MAPPED_FIELDS[name]]
     _check_known("fields", mapping.fields, usable)
     for name in types:
-        for field, declared in EVENT_TYPES[name].model_fields.items():
+        for field, declared in EVENT_MODELS[name].model_fields.items():
             if declared.is_required() and field not in (*mapping.fields, "id", "time"):
                 raise ValueError(f"fields.{field}: is missing; {name} needs it")
 

@@ -12,7 +12,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from twin.config.figures import Label, Section
 from twin.config.patterns import check_pattern
-from twin.schema.events import EVENT_TYPES
+from twin.schema.event_models import EVENT_MODELS
 
 _PLAIN_NAME = re.compile(r"[\w :/#%$-]+")
 _FUNCTIONS: dict[str, Any] = Functions.FUNCTION_TABLE
@@ -109,7 +109,7 @@ MAPPED_FIELDS = {
         *(("sku", "qty") if "lines" in model.model_fields else ()),
         "time_shift",
     ]
-    for name, model in EVENT_TYPES.items()
+    for name, model in EVENT_MODELS.items()
 }
 """By event type, what a mapping can fill in. An order's `sku` and `qty` make its one line."""
 

@@ -12,7 +12,8 @@ from twin.config.zone import ZoneConfig
 from twin.engine.analysis import analyse
 from twin.engine.zone import ZoneTwin
 from twin.forecasting.boosting import predict
-from twin.schema.events import EVENT_TYPES, Event
+from twin.schema.event_models import event_from
+from twin.schema.events import Event
 
 
 @cache
@@ -48,4 +49,4 @@ def _made_up_events(stations: tuple[str, ...]) -> Iterator[Event]:
         for step in (*steps.split(), "order.completed", "robot.departed"):
             time += 1
             names = {"id": "e", "order": str(number), "robot": "r", "station": stations[number % len(stations)]}
-            yield EVENT_TYPES[step].model_validate({"time": time, **names})
+            yield event_from({"type": step, "time": time, **names})

@@ -139,8 +139,10 @@ class ZoneTwin:
         reorder = self.state.stream.reorder
         reorder.last_received = received
         self._line_joiner.see(event)
-        for ripe in reorder.push(event):
-            self._apply(ripe)
+        ripe_by = reorder.push(event)
+        held = reorder.held
+        while held and held[0][0] <= ripe_by:
+            self._apply(reorder.pop())
         if reorder.far_behind and reorder.clock_was_wrong:
             self.flush()
             reorder.rewind(event.time)

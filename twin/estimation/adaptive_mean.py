@@ -4,7 +4,6 @@ Shifts are found by a generalised likelihood-ratio change-point test for the mea
 "Detection of Abrupt Changes: Theory and Application"). A level is a stretch of samples with one mean.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 from math import exp, log, sqrt
 from typing import NamedTuple
@@ -136,10 +135,10 @@ class AdaptiveMean:
         return scv_of(self.count, self.total, self.squares)
 
     def add(self, time: float, value: float) -> MeanShift | None:
-        block = self.blocks[-1] if self.blocks else None
-        if block is None or block.count >= BLOCK:
-            block = SampleBlock(time)
-            self.blocks.append(block)
+        blocks = self.blocks
+        if not blocks or blocks[-1].count >= BLOCK:
+            blocks.append(SampleBlock(time))
+        block = blocks[-1]
         square = value * value
         block.count += 1.0
         block.total += value
@@ -168,8 +167,10 @@ class AdaptiveMean:
     def _review(self) -> MeanShift | None:
         if len(self.blocks) > _MOST_BLOCKS:
             self._merge_old_blocks()
-        self._rest_on(0)
-        changes = list(self._possible_changes())
+            self._rest_on(0)
+        elif not self.is_whole:
+            self._rest_on(0)
+        changes = self._possible_changes()
         if not changes:
             self.lean, self.hedge = -self.overshoot, 1.0
             return None
@@ -201,18 +202,23 @@ class AdaptiveMean:
             if low <= earlier.total / earlier.count <= high:
                 self.restart([earlier, *self.blocks])
 
-    def _possible_changes(self) -> Iterator[ChangePoint]:
+    def _possible_changes(self) -> list[ChangePoint]:
         blocks, all_count, all_total, all_squares = self.blocks, self.count, self.total, self.squares
         mean = all_total / all_count
         worth_a_look = 4 * (all_squares / all_count - mean * mean) / all_count
+        changes: list[ChangePoint] = []
+        if worth_a_look <= 0.0:
+            return changes
         count = total = squares = 0.0
-        for first in range(len(blocks) - 1, 0, -1):
-            block = blocks[first]
+        first = len(blocks)
+        for block in blocks[:0:-1]:
+            first -= 1
             count += block.count
             total += block.total
             squares += block.squares
-            excess, old_count = total / count - mean, all_count - count
-            if excess * excess * count <= worth_a_look * old_count or old_count < 2 * BLOCK:
+            excess = total - mean * count
+            old_count = all_count - count
+            if excess * excess <= worth_a_look * old_count * count or old_count < 2 * BLOCK:
                 continue
             before, after = (all_total - total) / old_count, total / count
             if abs(after - before) <= _SMALLEST_SHIFT * before:
@@ -226,9 +232,9 @@ class AdaptiveMean:
             if min(count, old_count) < 5 * noise:
                 continue
             evidence = -(count * log(max(after / mean, 1e-3)) + old_count * log(max(before / mean, 1e-3))) / noise
-            yield ChangePoint(
-                evidence, first, before, after, noise / count + noise / old_count, blocks[first - 1].count
-            )
+            variance = noise / count + noise / old_count
+            changes.append(ChangePoint(evidence, first, before, after, variance, blocks[first - 1].count))
+        return changes
 
     def _merge_old_blocks(self) -> None:
         merged: list[SampleBlock] = []

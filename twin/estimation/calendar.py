@@ -1,6 +1,7 @@
 """When a zone works and with how many: its declared shifts, as far as events bear them out, or learned ones."""
 
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -70,6 +71,8 @@ class WorkCalendar:
         self._contradiction: str | None = None
         self._laid_out: tuple[int, Roster, Floats] | None = None
         self._current: _Period | None = None
+        self._lay_out = lru_cache(maxsize=2)(lay_out)
+        self._declared = self._declared_week()
         if record.fitted_at and (record.declared != repr(config.shifts) or tuple(record.weeks) != self._rows):
             self._fit()
         self._take_up()
@@ -121,7 +124,7 @@ class WorkCalendar:
         if laid_out is None or laid_out[0] != today:
             usual = self.usual if self.has_numbers else (1,)
             if self.shifts:
-                roster = lay_out(self.shifts, usual, self.clock, today - 4, DAYS_AHEAD + 4)
+                roster = self._lay_out(self.shifts, usual, self.clock, today - 4, DAYS_AHEAD + 4)
             else:
                 roster = round_the_clock(usual)
             laid_out = self._laid_out = today, roster, self._paces(roster)
@@ -194,7 +197,7 @@ class WorkCalendar:
 
     def _fit(self) -> None:
         record = self.record
-        declared = self._declared_week()
+        declared = self._declared
         record.declared = repr(self._config.shifts)
         record.logs = {name: record.logs.get(name, DutyLog()) for name in self._rows}
         record.weeks = {
@@ -212,7 +215,7 @@ class WorkCalendar:
         self._laid_out = self._current = self._contradiction = None
         self.shifts = self._config.shifts or ()
         self.has_numbers = any(shift.servers is not None or shift.robots is not None for shift in self.shifts)
-        declared = self._declared_week()
+        declared = self._declared
         week = np.array(list(self.record.weeks.values()), np.int64)
         if self.record.weeks and (declared is None or (week != declared).any()):
             is_steady = (week == week[:, :1, :1]).all()
@@ -249,10 +252,15 @@ class WorkCalendar:
         periods = roster.edges.searchsorted(hours, "right") - 1
         of_week = (self._hour_of_week(hours[0]) + np.arange(len(hours))) % _HOURS_PER_WEEK
         shift_of = np.concatenate([[0], np.diff(people) != 0]).cumsum()
-        for shift in np.unique(shift_of[people > 0]):
-            own = shift_of[periods] == shift
-            same = np.isin(of_week % 24, of_week[own] % 24) & (people[periods] == people[shift_of == shift][0])
-            cells = np.unique(of_week[same])
-            prior = variance / _CREWS_DIFFER**2
-            paces[shift_of == shift] = (total[cells].sum() + prior) / (count[cells].sum() + prior)
-        return paces
+        of_day = of_week % 24
+        shift_of_hour = shift_of[periods]
+        # By shift and hour: whether the shift's crew is at work, on that day or on another.
+        hours_of_day = np.zeros((shift_of[-1] + 1, 24), bool)
+        hours_of_day[shift_of_hour, of_day] = True
+        crews = np.zeros(len(hours_of_day), np.int64)
+        crews[shift_of] = people
+        shift, hour = np.nonzero(hours_of_day[:, of_day] & (crews[:, None] == people[periods]))
+        cells = np.zeros((len(crews), _HOURS_PER_WEEK))
+        cells[shift, of_week[hour]] = 1.0
+        prior = variance / _CREWS_DIFFER**2
+        return np.where(people > 0, ((cells @ total + prior) / (cells @ count + prior))[shift_of], 1.0)

@@ -168,15 +168,17 @@ def _without_ramps(week: Ints) -> Ints:
 
 def _viterbi(costs: Floats, step_cost: Floats) -> Ints:
     """For each day, the cheapest path through `costs[day, cell, level]`."""
-    total = costs.copy()
-    for cell in range(1, CELLS_PER_DAY):
-        before = total[:, cell - 1]
-        total[:, cell] += np.minimum(before, (before.min(axis=1) + step_cost[:, cell - 1])[:, None])
-    days = np.arange(len(costs))
-    best = total.argmin(axis=2)
-    stepping = total.min(axis=2)[:, :-1] + step_cost
-    path = best.copy()
-    for cell in range(CELLS_PER_DAY - 2, -1, -1):
-        later = path[:, cell + 1]
-        path[:, cell] = np.where(total[days, cell, later] <= stepping[:, cell], later, best[:, cell])
-    return np.asarray(path)
+    total = costs.transpose(1, 2, 0).copy()
+    least = np.minimum.reduce
+    for before, here, step in zip(total, total[1:], step_cost.T, strict=False):
+        here += np.minimum(before, least(before) + step)
+    best = total.argmin(axis=1).T
+    stays = (total[:-1] <= (total[:-1].min(axis=1) + step_cost.T)[:, None]).transpose(2, 1, 0)
+    for path, of_day in zip(best, stays, strict=True):
+        end = CELLS_PER_DAY - 1
+        while end > 0:  # Backwards, one run of a level at a time.
+            steps = np.flatnonzero(~of_day[path[end], :end])
+            start = steps[-1] + 1 if len(steps) else 0
+            path[start:end] = path[end]
+            end = start - 1
+    return np.asarray(best)

@@ -32,7 +32,7 @@ class Roster(NamedTuple):
         return max(int(self.edges.searchsorted(time, "right")) - 1, 0)
 
     def working_seconds(self, start: float, end: float) -> float:
-        return self._worked_by(end) - self._worked_by(start)
+        return self._worked_by(end) - self._worked_by(start) if len(self.edges) > 1 else end - start
 
     def after_working(self, start: float, seconds: Floats) -> Floats:
         """The time from `start` in which the zone works for `seconds`."""

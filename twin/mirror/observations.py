@@ -5,8 +5,9 @@ an observer may read them, and must not change them. Stations are known by their
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any
+
+from msgspec import Struct
 
 from twin.mirror.records import Order, Pick, Robot
 
@@ -15,44 +16,42 @@ Observers = dict[type, Observe]
 """The function that takes each type of observation that a part wants."""
 
 
-@dataclass(slots=True)
-class OrderArrived:
+class Observation(Struct, gc=False):
+    """Something that has happened."""
+
+
+class OrderArrived(Observation):
     """An order was announced, also one that has already left."""
 
     order: Order
 
 
-@dataclass(slots=True)
-class OrderQueued:
+class OrderQueued(Observation):
     """A new order's picks have joined their queues."""
 
     order: Order
 
 
-@dataclass(slots=True)
-class OrderChanged:
+class OrderChanged(Observation):
     """An open order has a new due time, priority or list of lines."""
 
     order: Order
 
 
-@dataclass(slots=True)
-class BasketKnown:
+class BasketKnown(Observation):
     """The station of each of an order's picks is known, with its SKU if the SKU's slot is what put it there."""
 
     time: float
     lines: list[tuple[int, str | None]]
 
 
-@dataclass(slots=True)
-class OrderReleased:
+class OrderReleased(Observation):
     """An order has joined a station's line."""
 
     order: Order
 
 
-@dataclass(slots=True)
-class ToteDelivered:
+class ToteDelivered(Observation):
     """A tote has come for an order that was already released. The order does not count it yet."""
 
     order: Order
@@ -60,31 +59,27 @@ class ToteDelivered:
     time: float
 
 
-@dataclass(slots=True)
-class OrderClosed:
+class OrderClosed(Observation):
     """An order has its last status, and still its picks. One that the mirror closed by itself may come again."""
 
     order: Order
     time: float
 
 
-@dataclass(slots=True)
-class OrderFinished:
+class OrderFinished(Observation):
     """An event has said that an order is complete, so its time is known."""
 
     order: Order
     time: float
 
 
-@dataclass(slots=True)
-class OrderForgotten:
+class OrderForgotten(Observation):
     """The mirror no longer keeps an order that has left."""
 
     order: Order
 
 
-@dataclass(slots=True)
-class PickBegan:
+class PickBegan(Observation):
     """A pick has left its queue. Where the feed only confirms picks, this is inferred when the pick has ended."""
 
     order: Order
@@ -92,8 +87,7 @@ class PickBegan:
     time: float
 
 
-@dataclass(slots=True)
-class PickEnded:
+class PickEnded(Observation):
     """A pick that was seen to start is ending. `seconds` is None if its robot stood still meanwhile."""
 
     pick: Pick
@@ -101,8 +95,7 @@ class PickEnded:
     seconds: float | None
 
 
-@dataclass(slots=True)
-class VisitBegan:
+class VisitBegan(Observation):
     """A robot is arriving, and still has its last station. `switch_seconds` is None unless all of it was seen."""
 
     robot: Robot
@@ -111,37 +104,32 @@ class VisitBegan:
     switch_seconds: float | None
 
 
-@dataclass(slots=True)
-class VisitEnded:
+class VisitEnded(Observation):
     """A robot is leaving its station."""
 
     robot: Robot
     time: float
 
 
-@dataclass(slots=True)
-class StopEnded:
+class StopEnded(Observation):
     """A robot has resumed after standing still for `seconds`."""
 
     time: float
     seconds: float
 
 
-@dataclass(slots=True)
-class SkuMoved:
+class SkuMoved(Observation):
     """A product that had a place now has another."""
 
     sku: str
     station: int
 
 
-@dataclass(slots=True)
-class RackChanged:
+class RackChanged(Observation):
     """A rack has been counted, or has run out of a product."""
 
     rack: str
 
 
-@dataclass(slots=True)
-class ClockRewound:
+class ClockRewound(Observation):
     """The zone's time was set back, so no gap can be measured across this moment."""

@@ -1,9 +1,9 @@
 """Puts events from different publishers back in the order in which they happened."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 from heapq import heappop, heappush
 
+from twin.schema.event_models import StoredEvent
 from twin.schema.events import Event
 
 _MOST_HELD = 100_000
@@ -17,7 +17,7 @@ class Reorder:
     """A reorder buffer: it holds an event until one `window` seconds newer has come. Ties keep their order."""
 
     window: float
-    held: list[tuple[float, int, Event]] = field(default_factory=list)
+    held: list[tuple[float, int, StoredEvent]] = field(default_factory=list)
     arrivals: int = 0
     newest: float = 0.0
     far_behind: int = 0
@@ -25,8 +25,8 @@ class Reorder:
     before_leap: float = 0.0
     """The newest time but one, if the newest is hours past it."""
 
-    def push(self, event: Event) -> Iterator[Event]:
-        """Takes it in, and lets go one by one of those that have now been held for long enough."""
+    def push(self, event: Event) -> float:
+        """Takes it in, and gives the time up to which events have now been held for long enough."""
         time, held = event.time, self.held
         self.arrivals += 1
         heappush(held, (time, self.arrivals, event))
@@ -37,8 +37,7 @@ class Reorder:
         self.far_behind = self.far_behind + 1 if time < ripe_by - _FAR_BEHIND_SECONDS else 0
         if self.before_leap and self.far_behind > 1 and abs(time - self.before_leap) < _FOLLOWS_ON_SECONDS:
             self.far_behind = _RUN_THAT_REWINDS  # The stream goes on from where it was before one event.
-        while held and (held[0][0] <= ripe_by or len(held) > _MOST_HELD):
-            yield heappop(held)[2]
+        return ripe_by if len(held) <= _MOST_HELD else max(ripe_by, held[0][0])
 
     @property
     def clock_was_wrong(self) -> bool:

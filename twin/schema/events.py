@@ -1,9 +1,14 @@
-"""What the floor tells the twin."""
+"""What the floor tells the twin.
 
-from typing import Annotated, Literal, get_args
+Events are msgspec structs, which check nothing when they are made. `read_usual` takes JSON in the form that the twin
+itself writes. Any other input goes through the pydantic models of `event_models`, which are derived from these.
+"""
 
-from pydantic import BaseModel, ConfigDict, Field, TypeAdapter
-from pydantic.json_schema import SkipJsonSchema
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, get_args
+
+from msgspec import Meta, Struct, json, structs
+from pydantic import Field
 
 from twin.schema.amendments import Amendments
 from twin.schema.event_fields import (
@@ -17,18 +22,18 @@ from twin.schema.event_fields import (
     Remark,
     ServerCount,
     VisitLimit,
+    whole_as_int,
 )
 from twin.util import limits
-from twin.util.instants import Instant
+from twin.util.instants import format_instant, usual_instant
+
+if TYPE_CHECKING:
+    EventTime = float
+else:
+    EventTime = str  # What msgspec is to find in JSON. `__post_init__` makes epoch seconds of it.
 
 
-class _Lenient(BaseModel):
-    """A model that ignores unknown fields."""
-
-    model_config = ConfigDict(extra="ignore")
-
-
-class Line(_Lenient):
+class Line(Struct, forbid_unknown_fields=True, gc=False):
     """One pick, whatever its quantity."""
 
     sku: Name
@@ -36,73 +41,88 @@ class Line(_Lenient):
     station: Name | None = None
 
 
-class BaseEvent(_Lenient):
+Lines = Annotated[list[Line], Meta(max_length=limits.LINES_PER_ORDER), Field(max_length=limits.LINES_PER_ORDER)]
+Stock = Annotated[dict[Name, Quantity], Meta(max_length=limits.SKUS_PER_RACK), Field(max_length=limits.SKUS_PER_RACK)]
+
+
+class BaseEvent(Struct, kw_only=True, tag_field="type", forbid_unknown_fields=True, gc=False):
     """The fields of every event."""
 
+    type: ClassVar[str]
     id: Name
-    time: Instant
-    type: str
+    time: EventTime
     zone: Name | None = None
     source: Name | None = None
     seq: Count | None = None
-    twin_amendments: SkipJsonSchema[Amendments | None] = None
+    twin_amendments: Amendments | None = None
     """Written by the twin alone."""
 
+    def __post_init__(self) -> None:
+        if isinstance(self.time, str):
+            self.time = usual_instant(self.time)
 
-class OrderCreated(BaseEvent):
+
+def _read_times(event: "OrderCreated | OrderUpdated") -> None:
+    if isinstance(event.time, str):
+        event.time = usual_instant(event.time)
+    if isinstance(event.due, str):
+        event.due = usual_instant(event.due)
+
+
+class OrderCreated(BaseEvent, tag="order.created", kw_only=True):
     """An order joins the zone."""
 
-    type: Literal["order.created"] = "order.created"
     order: Name
-    lines: list[Line] | None = Field(None, max_length=limits.LINES_PER_ORDER)
+    lines: Lines | None = None
     station: Name | None = None
     priority: Priority | None = None
-    due: Instant | None = None
+    due: EventTime | None = None
+
+    def __post_init__(self) -> None:
+        _read_times(self)
 
 
-class OrderUpdated(BaseEvent):
+class OrderUpdated(BaseEvent, tag="order.updated", kw_only=True):
     """A change to an open order. `lines` is the whole new list; picks that are done stay done."""
 
-    type: Literal["order.updated"] = "order.updated"
     order: Name
-    lines: list[Line] | None = Field(None, max_length=limits.LINES_PER_ORDER)
+    lines: Lines | None = None
     priority: Priority | None = None
-    due: Instant | None = None
+    due: EventTime | None = None
+
+    def __post_init__(self) -> None:
+        _read_times(self)
 
 
-class OrderAssigned(BaseEvent):
+class OrderAssigned(BaseEvent, tag="order.assigned", kw_only=True):
     """An order is released or moved to a station."""
 
-    type: Literal["order.assigned"] = "order.assigned"
     order: Name
     station: Name
 
 
-class OrderCancelled(BaseEvent):
+class OrderCancelled(BaseEvent, tag="order.cancelled", kw_only=True):
     """An order leaves the zone undone."""
 
-    type: Literal["order.cancelled"] = "order.cancelled"
     order: Name
 
 
-class OrderCompleted(BaseEvent):
+class OrderCompleted(BaseEvent, tag="order.completed", kw_only=True):
     """An order leaves the zone done."""
 
-    type: Literal["order.completed"] = "order.completed"
     order: Name
 
 
-class ToteArrived(BaseEvent):
+class ToteArrived(BaseEvent, tag="tote.arrived", kw_only=True):
     """A line's tote is at the station."""
 
-    type: Literal["tote.arrived"] = "tote.arrived"
     order: Name
     station: Name
     sku: Name | None = None
     tote: Name | None = None
 
 
-class _AtStation(BaseEvent):
+class _AtStation(BaseEvent, kw_only=True):
     """An event of a robot at a station."""
 
     robot: Name
@@ -110,19 +130,15 @@ class _AtStation(BaseEvent):
     rack: Name | None = None
 
 
-class RobotArrived(_AtStation):
+class RobotArrived(_AtStation, tag="robot.arrived", kw_only=True):
     """A visit to a station begins."""
 
-    type: Literal["robot.arrived"] = "robot.arrived"
 
-
-class RobotDeparted(_AtStation):
+class RobotDeparted(_AtStation, tag="robot.departed", kw_only=True):
     """A visit to a station ends."""
 
-    type: Literal["robot.departed"] = "robot.departed"
 
-
-class _OfPick(_AtStation):
+class _OfPick(_AtStation, kw_only=True):
     """An event of one pick."""
 
     order: Name
@@ -130,55 +146,46 @@ class _OfPick(_AtStation):
     qty: Quantity | None = None
 
 
-class PickStarted(_OfPick):
+class PickStarted(_OfPick, tag="robot.pick_started", kw_only=True):
     """A pick begins."""
 
-    type: Literal["robot.pick_started"] = "robot.pick_started"
 
-
-class PickFinished(_OfPick):
+class PickFinished(_OfPick, tag="robot.pick_finished", kw_only=True):
     """A pick ends."""
 
-    type: Literal["robot.pick_finished"] = "robot.pick_finished"
 
-
-class RobotStopped(BaseEvent):
+class RobotStopped(BaseEvent, tag="robot.stopped", kw_only=True):
     """Down time begins."""
 
-    type: Literal["robot.stopped"] = "robot.stopped"
     robot: Name
     reason: Remark | None = None
 
 
-class RobotResumed(BaseEvent):
+class RobotResumed(BaseEvent, tag="robot.resumed", kw_only=True):
     """Down time ends."""
 
-    type: Literal["robot.resumed"] = "robot.resumed"
     robot: Name
     reason: Remark | None = None
 
 
-class RackStocked(BaseEvent):
+class RackStocked(BaseEvent, tag="rack.stocked", kw_only=True):
     """A rack's whole stock."""
 
-    type: Literal["rack.stocked"] = "rack.stocked"
     rack: Name
-    stock: dict[Name, Quantity] = Field(max_length=limits.SKUS_PER_RACK)
+    stock: Stock
     position: tuple[Coordinate, Coordinate] | None = None
 
 
-class SkuSlotted(BaseEvent):
+class SkuSlotted(BaseEvent, tag="sku.slotted", kw_only=True):
     """A product has moved to a station."""
 
-    type: Literal["sku.slotted"] = "sku.slotted"
     sku: Name
     station: Name
 
 
-class ZoneConfigured(BaseEvent):
+class ZoneConfigured(BaseEvent, tag="zone.configured", kw_only=True):
     """The zone now runs by other rules than its site file gives. Fields that its kind lacks are ignored."""
 
-    type: Literal["zone.configured"] = "zone.configured"
     discipline: Discipline | None = None
     limit: VisitLimit | None = None
     line_capacity: LineCapacity | None = None
@@ -203,10 +210,40 @@ Event = (
     | ZoneConfigured
 )
 
-AnyEvent = Annotated[Event, Field(discriminator="type")]
-EVENT: TypeAdapter[Event] = TypeAdapter(AnyEvent)
-EVENT_TYPES: dict[str, type[Event]] = {model.model_fields["type"].default: model for model in get_args(Event)}
+EVENT_TYPES: dict[str, type[Event]] = {it.__struct_config__.tag: it for it in get_args(Event)}
+for _name, _event_type in EVENT_TYPES.items():
+    _event_type.type = _name
+
+read_usual: Callable[[bytes | str], Event] = json.Decoder(Event).decode
+"""The event in JSON that has only its own fields, text for names, and times in UTC. Else it raises DecodeError."""
+
+
+def event_fields(event: Event) -> dict[str, Any]:
+    """The event as a JSON object, without the fields that it lacks."""
+    fields = {"id": event.id, "time": None, "type": event.type} | _given_fields(event)
+    for name in fields.keys() & _WRITERS:
+        fields[name] = _WRITERS[name](fields[name])
+    return fields
 
 
 def event_json(event: Event) -> str:
-    return event.__pydantic_serializer__.to_json(event, exclude_none=True).decode()
+    return json.encode(event_fields(event)).decode()
+
+
+def _given_fields(struct: Struct) -> dict[str, Any]:
+    return {name: value for name, value in structs.asdict(struct).items() if value is not None}
+
+
+def _line_fields(line: Line) -> dict[str, Any]:
+    return _given_fields(line) | ({} if line.qty is None else {"qty": whole_as_int(line.qty)})
+
+
+_WRITERS: dict[str, Callable[[Any], object]] = {
+    "time": format_instant,
+    "due": format_instant,
+    "qty": whole_as_int,
+    "lines": lambda lines: [*map(_line_fields, lines)],
+    "stock": lambda stock: {sku: whole_as_int(units) for sku, units in stock.items()},
+    "position": lambda position: [*map(float, position)],
+    "twin_amendments": lambda amendments: amendments.model_dump(exclude_none=True),
+}

@@ -156,13 +156,18 @@ def parse_instant(value: object, timezone: tzinfo | None = None) -> float:
     return InstantReader(timezone).read(value)
 
 
+def usual_instant(text: str) -> float:
+    """A time in the usual form, as in 2026-01-05T06:01:51.422Z, which needs none of a reader's rules."""
+    if text[4:20:3] in ("--T::.", "--T::Z") and text[-1] == "Z" and text[0] == "2":
+        return datetime.fromisoformat(text).timestamp()
+    raise ValueError("is not in the usual form")
+
+
 def _validate(value: object, info: ValidationInfo) -> float:
     reader: InstantReader | None = info.context
-    # The usual form, as in 2026-01-05T06:01:51.422Z, needs none of a reader's rules.
-    is_plain = reader is None or type(reader) is InstantReader
-    if is_plain and type(value) is str and value[4:20:3] == "--T::." and value[-1] == "Z" and value[0] == "2":
+    if (reader is None or type(reader) is InstantReader) and type(value) is str and value[-1:] == "Z":
         try:
-            return datetime.fromisoformat(value).timestamp()
+            return usual_instant(value)
         except ValueError:
             pass
     if reader is not None:

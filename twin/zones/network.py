@@ -37,6 +37,8 @@ class NetworkRecord:
     start_gap: float | None = None
     """The mean time from one pick's start to the next at a station that has work waiting."""
     start_gaps: int = 0
+    pick_seconds: float | None = None
+    """As it was last worked out for `queueing`."""
     queueing: float | None = None
     """The mean time of the picks that recent orders found open, for each worker."""
     order_time: float | None = None
@@ -173,8 +175,12 @@ class ZoneNetwork:
     def _note_queue(self, queued: seen.OrderQueued) -> None:
         floor = self.model.floor
         record = self._record
-        if floor.completed % 4 == 0 and (seconds := self._pick_seconds()) is not None:
-            queueing = floor.queues.waiting * seconds / self.model.workers()
+        if floor.completed % 4:
+            return
+        if record.pick_seconds is None or floor.completed % _MOST_ORDERS_BETWEEN_UPDATES == 0:
+            record.pick_seconds = self._pick_seconds()
+        if record.pick_seconds is not None:
+            queueing = floor.queues.waiting * record.pick_seconds / self.model.workers()
             record.queueing = recent_mean(record.queueing, queueing, floor.completed // 4)
 
     def _note_start(self, began: seen.PickBegan) -> None:

@@ -22,13 +22,13 @@ def schema(
 
     from twin.config.site import Site
     from twin.schema.decisions import Decision
-    from twin.schema.events import AnyEvent
+    from twin.schema.event_models import AnyEventModel
 
     if subject == "site":
         found = Site.model_json_schema()
         found["properties"]["$schema"] = {"type": "string"}
     elif subject == "events":
-        found = TypeAdapter(AnyEvent | list[AnyEvent]).json_schema()
+        found = TypeAdapter(AnyEventModel | list[AnyEventModel]).json_schema()
     else:
         found = Decision.model_json_schema(mode="serialization")
     # A model fills in its own type or kind, where a file or a message must name it.

@@ -71,7 +71,7 @@ class Original:
 
 
 def _traits(accepted: Accepted) -> list[Any]:
-    return list(map(accepted.event.__dict__.get, _TRAITS))
+    return [getattr(accepted.event, name, None) for name in _TRAITS]
 
 
 def _use_up(counts: Counter[tuple[Any, ...]], key: tuple[Any, ...]) -> bool:

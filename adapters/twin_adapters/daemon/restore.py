@@ -16,7 +16,8 @@ from twin.config.site import Site
 from twin.engine.site import SiteTwin, site_clock
 from twin.engine.zone import ZoneTwin
 from twin.forecasting.boosting import Trainer
-from twin.schema.events import EVENT, Event
+from twin.schema.event_models import read_event
+from twin.schema.events import Event
 from twin.util.errors import InputError, StaleCheckpointError
 from twin_adapters.daemon.checkpointing import store_closed_orders
 from twin_adapters.daemon.flow import RunningFlow
@@ -157,10 +158,10 @@ class _Replay:
 
 def _read_event(row: list[Any]) -> Event | None:
     try:
-        return EVENT.validate_json(row[2])
+        return read_event(row[2])
     except ValidationError:
         return None
 
 
 def _fits(event: Event, stations: set[str | None]) -> bool:
-    return event.__dict__.get("station") in stations and unknown_inner_station(event, stations) is None
+    return getattr(event, "station", None) in stations and unknown_inner_station(event, stations) is None

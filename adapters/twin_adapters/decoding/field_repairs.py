@@ -7,7 +7,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from twin.schema.amendments import FeedRepair
-from twin.schema.events import EVENT_TYPES
+from twin.schema.event_models import EVENT_MODELS
 from twin.util.instants import UnsetClockError, format_instant
 from twin.util.wording import cause, key_path, shown
 from twin_adapters.files.text import PADDING
@@ -16,7 +16,7 @@ Repairs = dict[FeedRepair, str]
 
 OPTIONAL_FIELDS = {
     name: {field for field, declared in model.model_fields.items() if not declared.is_required()} - {"type"}
-    for name, model in EVENT_TYPES.items()
+    for name, model in EVENT_MODELS.items()
     if name != "zone.configured"  # Its fields are all that it says.
 }
 UNKNOWN_SKU = "unknown"

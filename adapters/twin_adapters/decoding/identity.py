@@ -6,8 +6,8 @@ from twin_adapters.decoding.outcomes import Accepted
 
 def subject_of(event: Event) -> str:
     """What an event is about. An id that comes again is a duplicate only if this is the same too."""
-    values = event.__dict__
-    return f"{event.type}\n{values.get('order', '')}\n{values.get('robot', '')}\n{values.get('station') or ''}"
+    order, robot = getattr(event, "order", ""), getattr(event, "robot", "")
+    return f"{event.type}\n{order}\n{robot}\n{getattr(event, 'station', None) or ''}"
 
 
 def mark_reused_id(accepted: Accepted) -> None:

@@ -51,9 +51,9 @@ class NumberUses:
         """Give the events of one message the suffix of their number's use."""
         events = [it for it in outcomes if type(it) is Accepted and it.id_is_content]
         # Some feeds announce the order with each of its steps.
-        moving_on = {it.event.__dict__["order"] for it in events if it.event.type != "order.created"}
+        moving_on = {getattr(it.event, "order", "") for it in events if it.event.type != "order.created"}
         for accepted in events:
-            order = accepted.event.__dict__["order"]
+            order = getattr(accepted.event, "order", "")
             use = self._use_of(accepted.zone, order, received)
             digest = accepted.event.id[:_DIGEST_CHARACTERS]
             suffix = _earlier_suffix(use, digest, message) if message else None

@@ -4,6 +4,7 @@ import json
 from dataclasses import dataclass
 from hashlib import blake2b
 
+from msgspec import Struct
 from pydantic_core import to_json
 
 from twin.schema.amendments import Amendments, ClockOffset, FeedRepair
@@ -15,8 +16,7 @@ _KEPT_CHARACTERS = 4_000
 _REASON_CHARACTERS = 500
 
 
-@dataclass(slots=True)
-class Accepted:
+class Accepted(Struct, gc=False):
     """An event that fits the site. `text` is its line in a log, with its zone and a time in UTC."""
 
     zone: str

@@ -17,6 +17,7 @@ from twin_adapters.decoding.memory import FeedMemory, MemoryEntry
 from twin_adapters.decoding.outcomes import Accepted, Outcome, reject
 from twin_adapters.decoding.payloads import UnreadableError, parse_payload, payload_text
 from twin_adapters.decoding.topics import covers, without_repeats
+from twin_adapters.decoding.usual_form import usual_event, usual_events
 from twin_adapters.decoding.validation import EventValidator
 from twin_adapters.mqtt.message import MqttMessage
 from twin_adapters.vda5050.fleet import SUBJECTS, FleetReader
@@ -79,7 +80,8 @@ class Translator:
             return []
         try:
             if route.only_native:
-                outcomes = self._read_native(parse_payload(payload), route.zone)
+                usual = usual_events(payload, route.zone, self._validator)
+                outcomes = usual or self._read_native(parse_payload(payload), route.zone)
             else:
                 outcomes = self._read_text(route, payload, received) if route.text_mappers else []
                 if route.mappers or not route.text_mappers:
@@ -106,6 +108,10 @@ class Translator:
             self._tell_uses_apart(outcomes, None, received)
             self.corrector.correct(outcomes, "messages with no topic", received, native=native, fresh=True)
         return outcomes
+
+    def read_line(self, line: bytes) -> Accepted | None:
+        """A line of a log that tells no time of receipt, if it is one native event in the usual form."""
+        return usual_event(line, self._only_zone, self._validator)
 
     def why_silent(self, topic: str | None) -> str:
         route = self._route(topic or "")

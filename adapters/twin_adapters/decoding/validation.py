@@ -8,13 +8,15 @@ from pydantic import ValidationError
 from pydantic_core import to_json
 
 from twin.config.site import Site
-from twin.schema.events import EVENT_TYPES, Event, ZoneConfigured, event_json
+from twin.schema.event_models import EVENT_MODELS, event_of
+from twin.schema.events import EVENT_TYPES, Event, OrderCreated, OrderUpdated, ZoneConfigured, event_json
 from twin.util.instants import InstantReader, format_instant
 from twin.util.wording import cause, key_path, shown, suggestion
 from twin_adapters.decoding.field_repairs import Repairs, drop_unreadable, rounded_name, trim_names
 from twin_adapters.decoding.outcomes import Accepted, Outcome, Rejected, reject
 
-_VALIDATORS = {name: model.__pydantic_validator__.validate_python for name, model in EVENT_TYPES.items()}
+_VALIDATORS = {name: model.__pydantic_validator__.validate_python for name, model in EVENT_MODELS.items()}
+_WITH_TERMS = {OrderCreated, OrderUpdated, ZoneConfigured}
 _PLACEHOLDER_AGE = 5 * 365 * 86_400.0
 
 
@@ -22,7 +24,9 @@ class EventValidator:
     """Checks events against their schema and the site's zones and stations, and repairs single fields."""
 
     def __init__(self, site: Site) -> None:
-        self._stations = {name: dict.fromkeys(zone.all_stations) for name, zone in site.zones.items()}
+        self._stations: dict[Any, dict[str, None]] = {
+            name: dict.fromkeys(zone.all_stations) for name, zone in site.zones.items()
+        }
         self._site_names = set(site.zones).union(
             *self._stations.values(), *(getattr(zone, "slots", ()) for zone in site.zones.values())
         )
@@ -35,28 +39,30 @@ class EventValidator:
         `fields` is used up. `repairs` are those that were made to it before.
         """
         try:
-            event: Event = _VALIDATORS[fields["type"]](fields, context=instants)
+            model = _VALIDATORS[fields["type"]](fields, context=instants)
         except (ValidationError, KeyError, TypeError):
             return self._repair(fields, default_zone, instants, repairs or {})
-        # Through `__dict__`, since pydantic's `__setattr__` and a failing `getattr` each cost a microsecond.
-        values = event.__dict__
-        zone: Any = values["zone"] or default_zone
-        values["zone"] = zone
-        stations = self._stations.get(zone)
-        station = values.get("station")
-        if (
-            stations is not None
-            and (station is None or station in stations)
-            and not (("lines" in values or "servers" in values) and unknown_inner_station(event, stations))
-            and not (repairs or instants.clock.chose or _has_placeholder_due(values))
-            and type(fields.get("order")) is not float
-        ):
-            text = _log_line(event, fields, type(instants) is InstantReader)
+        event = event_of(model)
+        zone: Any = event.zone or default_zone
+        event.zone = zone
+        if self.fits(event) and not (repairs or instants.clock.chose) and type(fields.get("order")) is not float:
+            has_only_its_own = len(fields) == len(model.__pydantic_fields_set__)
+            text = _log_line(event, fields, type(instants) is InstantReader) if has_only_its_own else event_json(event)
             # Compact JSON has a space beside a quote only where a value is padded.
             if text.isascii() and "+" not in text and (" " not in text or not (' "' in text or '" ' in text)):
                 return Accepted(zone, event, text)
         fields["time"] = format_instant(event.time)
         return self._repair(fields, default_zone, instants, repairs or {})
+
+    def fits(self, event: Event) -> bool:
+        """Whether its zone and stations are the site's as they stand, and its `due` is no placeholder."""
+        stations = self._stations.get(event.zone)
+        station = getattr(event, "station", None)
+        if stations is None or not (station is None or station in stations):
+            return False
+        return type(event) not in _WITH_TERMS or not (
+            _has_placeholder_due(event) or unknown_inner_station(event, stations)
+        )
 
     def _repair(self, original: Any, default_zone: str | None, instants: InstantReader, repairs: Repairs) -> Outcome:
         """The slow way, for an event that may need a repair or a reason."""
@@ -102,29 +108,30 @@ def _read(fields: dict[str, Any], instants: InstantReader, repairs: Repairs) -> 
     if reason := rounded_name(fields):
         return reason
     try:
-        event: Event = _VALIDATORS[kind](fields, context=instants)
+        event = event_of(_VALIDATORS[kind](fields, context=instants))
     except ValidationError as error:
         if reason := drop_unreadable(fields, error, instants.clock.received, repairs):
             return reason
         try:
-            event = _VALIDATORS[kind](fields, context=instants)
+            event = event_of(_VALIDATORS[kind](fields, context=instants))
         except ValidationError as remaining:
             return explain(remaining)
-    if _has_placeholder_due(event.__dict__):
-        event.__dict__["due"] = None
+    if isinstance(event, OrderCreated | OrderUpdated) and _has_placeholder_due(event):
+        event.due = None
         repairs.setdefault("unreadable_fields", f"due: {shown(fields['due'])} is years before the order")
     return event
 
 
-def _has_placeholder_due(values: dict[str, Any]) -> bool:
-    due = values.get("due")
-    return due is not None and due < values["time"] - _PLACEHOLDER_AGE
+def _has_placeholder_due(event: Event) -> bool:
+    due = getattr(event, "due", None)
+    return due is not None and due < event.time - _PLACEHOLDER_AGE
 
 
 def _settle_stations(event: Event, stations: dict[str, None], repairs: Repairs) -> str | None:
     """Spell stations' zeros and accents as the site file does. Gives the first station that stays unknown."""
-    for holder in (event, *(event.__dict__.get("lines") or ())):
-        name = holder.__dict__.get("station")
+    holder: Any
+    for holder in (event, *(getattr(event, "lines", None) or ())):
+        name = getattr(holder, "station", None)
         if name is None or name in stations:
             continue
         if not name.isascii():
@@ -134,15 +141,15 @@ def _settle_stations(event: Event, stations: dict[str, None], repairs: Repairs) 
             alike = [it for it in stations if it.lstrip("0") == name.lstrip("0")] if name.isdecimal() else []
         if len(alike) != 1:
             return str(name)
-        holder.__dict__["station"] = alike[0]
+        holder.station = alike[0]
         if name.isascii():
             repairs.setdefault("leading_zeros", f"station {name!r} is {alike[0]!r}")
     return unknown_inner_station(event, stations)
 
 
 def _log_line(event: Event, fields: dict[str, Any], time_is_native: bool) -> str:
-    """Writing out what came in is several times quicker than writing out the model, and reads back the same."""
-    if len(fields) != len(event.__pydantic_fields_set__) or "due" in fields or "reason" in fields:
+    """Writing out what came in is several times quicker than writing out the event, and reads back the same."""
+    if "due" in fields or "reason" in fields:
         return event_json(event)
     time = fields["time"]
     if not (time_is_native and type(time) is str and time[-1] == "Z"):
@@ -158,7 +165,7 @@ def unknown_inner_station(event: Event, stations: Container[str | None]) -> str 
     """The first station in an order's lines, or in a zone's new rules, that the zone does not have."""
     if type(event) is ZoneConfigured:
         return next((station for station in event.servers or () if station not in stations), None)
-    for line in event.__dict__.get("lines") or ():
+    for line in getattr(event, "lines", None) or ():
         if line.station is not None and line.station not in stations:
             return str(line.station)
     return None

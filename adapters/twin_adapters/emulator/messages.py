@@ -10,8 +10,8 @@ from twin_adapters.emulator.context import RunContext
 from twin_adapters.emulator.episodes import is_on
 from twin_adapters.emulator.random_streams import RandomStreams
 
-Encode = Callable[[Event], Iterable[tuple[str, str | bytes]]]
-"""Gives the messages, as topic and payload, that carry an event."""
+Encode = Callable[[Any], Iterable[tuple[str, str | bytes]]]
+"""Gives the messages, as topic and payload, that carry an event. A user's gets it as a pydantic model."""
 
 _LEFT_OUT = {
     "confirmations-only": ("robot.pick_started", "robot.arrived", "robot.departed", "tote.", "order.assigned"),
@@ -31,7 +31,7 @@ def _types_left_out(config: ZoneConfig) -> frozenset[type[Event]]:
     if config.completes == "last-pick":
         feeds.append("no-completions")
     prefixes = tuple(prefix for feed in feeds for prefix in _LEFT_OUT[feed])
-    return frozenset(model for name, model in EVENT_TYPES.items() if name.startswith(prefixes))
+    return frozenset(it for name, it in EVENT_TYPES.items() if name.startswith(prefixes))
 
 
 class EventEmitter:

@@ -11,7 +11,15 @@ from twin.config.figures import Duration, ServiceOrder
 from twin.config.trouble import SlowStation, Surge
 from twin.config.zone import ZoneConfig
 from twin.schema.decisions import Action
-from twin.schema.events import OrderCancelled, OrderCompleted, OrderCreated, OrderUpdated, PickFinished, PickStarted
+from twin.schema.events import (
+    Line,
+    OrderCancelled,
+    OrderCompleted,
+    OrderCreated,
+    OrderUpdated,
+    PickFinished,
+    PickStarted,
+)
 from twin.util import limits
 from twin_adapters.emulator.changes import Period
 from twin_adapters.emulator.context import Notifier, RunContext, Steps
@@ -187,7 +195,7 @@ class EmulatedZone(ABC, Generic[KindConfig]):
         order.unpicked = len(items)
         self.orders[name] = order
         self.measured.created_orders += 1
-        lines = [{"sku": sku, "qty": qty, "station": at} for sku, qty, at in items if sku is not None]
+        lines = [Line(sku, qty, at) for sku, qty, at in items if sku is not None]
         due = terms.due and round(terms.due, 3)
         self.emit(OrderCreated, order=name, lines=lines or None, station=station, priority=terms.priority, due=due)
         self.admit(order)
@@ -244,7 +252,7 @@ class EmulatedZone(ABC, Generic[KindConfig]):
         self.withdraw(order)
         order.unpicked += len(picks) - len(order.picks)
         order.picks = picks
-        lines = [{"sku": pick.sku, "qty": pick.qty, "station": pick.station} for pick in picks]
+        lines = [Line(pick.sku, pick.qty, pick.station) for pick in picks if pick.sku is not None]
         self.emit(OrderUpdated, order=order.name, lines=lines)
         self.router.change_lines(order)
         self.admit(order)

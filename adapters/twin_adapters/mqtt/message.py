@@ -1,14 +1,13 @@
 """The one form that an MQTT message has, from the socket or a capture to the decoder."""
 
-from dataclasses import dataclass
+from msgspec import Struct
 
 
-@dataclass(slots=True)
-class MqttMessage:
+class MqttMessage(Struct, gc=False):
     """An MQTT application message. One that did not come from a broker has only a topic and a payload.
 
     `Frames.feed` reads it off the socket, `Subscriber` hands it to its sink, and `Decoder.decode`
-    turns it into events. It is not frozen, since that would triple the cost of making one.
+    turns it into events.
     """
 
     topic: str

@@ -10,7 +10,7 @@ from typing import Any
 from twin.config.feeds import Mapping
 from twin.config.polls import Poll
 from twin.config.site import Site
-from twin.schema.events import event_json
+from twin.schema.events import Event, OrderCreated, event_json
 from twin.util.instants import format_instant
 from twin.util.stream_clock import StreamClock
 from twin.util.wording import listed, shown
@@ -114,7 +114,7 @@ class RowMapper:
         earlier = Counter[str]()
         for it in accepted:
             event = it.event
-            traits = [] if row else _traits(event.__dict__)
+            traits = [] if row else _traits(event)
             identity = stable_id(self._poll.name, row, event.type, event.time, traits)
             earlier[identity] += 1
             # Ids that begin with their time are neighbours in the journal's index.
@@ -149,8 +149,8 @@ def _lacks(mapping: Mapping, columns: list[str]) -> list[str]:
     return lacks if "time" in mapping.fields else [*lacks, "a `time` among its fields"]
 
 
-def _traits(fields: dict[str, Any]) -> list[Any]:
+def _traits(event: Event) -> list[Any]:
     """What tells two events of one type and time apart, where no key does."""
-    if fields["type"] == "order.created":  # Its station may be filled in later.
-        return [fields["order"], [line.sku for line in fields["lines"] or ()]]
-    return list(map(fields.get, _TRAITS))
+    if isinstance(event, OrderCreated):  # Its station may be filled in later.
+        return [event.order, [line.sku for line in event.lines or ()]]
+    return [getattr(event, name, None) for name in _TRAITS]

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from fnmatch import fnmatchcase
 from pathlib import Path
 
+from msgspec import Struct
+
 from twin.config.feeds import Mapping
 from twin_adapters.decoding.outcomes import Outcome
 from twin_adapters.files.dates import DateOrder
@@ -21,8 +23,7 @@ class ReadOptions:
     topic: str | None = None
 
 
-@dataclass(slots=True)
-class Entry:
+class Entry(Struct):
     """A message or a row, and what it became."""
 
     line: int

@@ -6,11 +6,12 @@ from collections.abc import Callable, Iterable, Iterator
 from itertools import islice
 
 from twin.config.site import Site
-from twin.schema.events import EVENT, Event
+from twin.schema.event_models import read_event
+from twin.schema.events import Event
 from twin.util.errors import InputError
 from twin.util.wording import counted, listed
 from twin_adapters.decoding.horizon import Horizon
-from twin_adapters.decoding.outcomes import Accepted, Rejected
+from twin_adapters.decoding.outcomes import Rejected
 from twin_adapters.files.text import TextFile
 from twin_adapters.replay.entries import Entry, ReadOptions
 from twin_adapters.replay.formats import Format, detect_format
@@ -70,7 +71,6 @@ class RecordedEvents:
         for index, file in enumerate(files):
             for count, entry in enumerate(self._recording.entries(file)):
                 self.entries += 1
-                self.entries_with_events += Accepted in map(type, entry.outcomes)
                 self._ignored += not entry.outcomes
                 if entry.received is not None:
                     self._with_receipts.add(index)
@@ -86,14 +86,17 @@ class RecordedEvents:
             raise InputError(f"{listed(str(file.path) for file in files)}: {cause}")
 
     def _take(self, entry: Entry, file: TextFile, index: int) -> None:
+        has_events = False
         for outcome in entry.outcomes:
             if isinstance(outcome, Rejected):
                 self.skipped.add(entry.place_in(file.path), entry.line, outcome.reason)
                 continue
+            has_events = True
             self._spool.add(outcome, index, entry.line)
             amendments = outcome.event.twin_amendments
             if amendments and (reason := amendments.repairs.get("unreadable_fields")):
                 self._fields_left_out.add(entry.place_in(file.path), entry.line, f"left out the field {reason}")
+        self.entries_with_events += has_events
         while self._recording.backdated:
             self._spool.replace(self._recording.backdated.pop())
 
@@ -135,4 +138,4 @@ def _parsed(lines: Iterator[tuple[str, bool]]) -> Iterator[tuple[Event, bool]]:
     """Many at once, which takes half the time of parsing each between the twin's steps."""
     while some := list(islice(lines, _PARSED_AT_ONCE)):
         texts, from_table = zip(*some, strict=True)
-        yield from zip([*map(EVENT.validator.validate_json, texts)], from_table, strict=True)
+        yield from zip([*map(read_event, texts)], from_table, strict=True)

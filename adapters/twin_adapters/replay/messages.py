@@ -2,12 +2,14 @@
 
 import json
 import re
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
 from typing import Any
+
+from msgspec import Struct
 
 from twin.util import limits
 from twin.util.instants import parse_instant
+from twin_adapters.decoding.outcomes import Accepted
 from twin_adapters.decoding.payloads import UnreadableError, parse_payload
 from twin_adapters.files.json_values import json_values
 from twin_adapters.files.text import PADDING, TextFile
@@ -19,8 +21,7 @@ _STRAY_Z = re.compile(r"Z(?=[+-]\d{4}$)")
 _TOPIC_THEN_PAYLOAD = re.compile(r"([^{\[]+?|\S+) ([{\[].*|\S*)", re.DOTALL)
 
 
-@dataclass(slots=True)
-class SavedMessage:
+class SavedMessage(Struct):
     """A message in a file. `content` is the payload's bytes given a `topic` or a `problem`, else its JSON value."""
 
     line: int
@@ -28,9 +29,17 @@ class SavedMessage:
     topic: str | None = None
     received: float | None = None
     problem: str | None = None
+    event: Accepted | None = None
+    """What its line has been found to hold, without being parsed to a value."""
 
 
-def read_messages(file: TextFile, layout: Format, topic: str | None = None) -> Iterator[SavedMessage]:
+def read_messages(
+    file: TextFile,
+    layout: Format,
+    topic: str | None = None,
+    read_line: Callable[[bytes], Accepted | None] | None = None,
+) -> Iterator[SavedMessage]:
+    """`read_line` is tried first on each line."""
     if layout is Format.JSON:
         for line, value in json_values(file):
             yield unwrap(line, value, topic)
@@ -38,6 +47,9 @@ def read_messages(file: TextFile, layout: Format, topic: str | None = None) -> I
     lines = _lines(file)
     for line, text in _with_payloads_joined(lines) if layout is Format.TOPIC_LINES else lines:
         payload = text.encode(errors="surrogatepass")
+        if read_line and (event := read_line(payload)):
+            yield SavedMessage(line, payload, None, None, None, event)
+            continue
         if layout is Format.TOPIC_LINES and (parts := _TOPIC_THEN_PAYLOAD.fullmatch(text)):
             yield SavedMessage(line, b"" if parts[2] == "(null)" else parts[2].encode(errors="surrogatepass"), parts[1])
             continue

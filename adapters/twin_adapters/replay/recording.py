@@ -65,8 +65,12 @@ class Recording:
         mappers = [it for it in translator.mappers if is_for_file(it.mapping, file.path) and not it.mapping.text]
         # With no topic to go by, a mapping that reads one is tried only if there is no other.
         mappers = [it for it in mappers if not uses_topic(it.mapping)] or mappers
-        for message in read_messages(file, layout, self._options.topic):
-            if message.problem:
+        topic = self._options.topic
+        is_plain_log = topic is None and now is None
+        for message in read_messages(file, layout, topic, translator.read_line if is_plain_log else None):
+            if message.event:
+                yield Entry(message.line, message.content, [message.event])
+            elif message.problem:
                 yield Entry(message.line, message.content, [reject(None, message.problem, message.content)])
             elif message.topic is None:
                 yield Entry(message.line, message.content, translator.read_value(message.content, mappers, now))

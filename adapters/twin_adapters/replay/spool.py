@@ -4,14 +4,19 @@ import sqlite3
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import chain
 from typing import NamedTuple
 
-from twin.schema.events import EVENT
+from msgspec import Struct
+
+from twin.schema.event_models import read_event
 from twin.util.errors import InputError
 from twin_adapters.decoding.identity import mark_reused_id, subject_of
 from twin_adapters.decoding.outcomes import Accepted
 
-_BATCH, _PAGE = 5_000, 1_000
+_BATCH, _PAGE = 2_800, 1_000
+_ROWS_PER_STATEMENT = 140
+"""Their values stay under the 999 that an old SQLite takes."""
 _FORWARD_WEIGHT = 3
 """A file counts as newest-first only if most steps go back; one that is merely shuffled does not."""
 _CACHE_KIB = 48_000
@@ -34,7 +39,7 @@ class Placed(NamedTuple):
     time: float
 
 
-class Spooled(NamedTuple):
+class Spooled(Struct, gc=False):
     """An event as its line in a log, with what is needed to route it unread."""
 
     zone: str
@@ -66,6 +71,8 @@ class Spool:
         self._batch: list[tuple[str, str, str, float, int, int, str]] = []
         self._last_time: dict[int, float] = {}
         self._direction = Counter[int]()
+        self._is_in_order = True
+        self._last_place = 0.0, 0, 0
         database.executescript(_SCHEMA)
 
     def add(self, accepted: Accepted, file: int, line: int) -> None:
@@ -75,6 +82,10 @@ class Spool:
         self._last_time[file] = time
         if time != last:
             self._direction[file] += _FORWARD_WEIGHT if time > last else -1
+        place = time, file, line
+        if place < self._last_place:
+            self._is_in_order = False
+        self._last_place = place
         self._batch.append((accepted.zone, event.id, subject_of(event), time, file, line, accepted.text))
         if len(self._batch) >= _BATCH:
             self.settle()
@@ -82,22 +93,24 @@ class Spool:
     def settle(self) -> None:
         """Bring the counts up to date."""
         self.offered += len(self._batch)
-        self.kept += self._database.executemany(
-            "INSERT OR IGNORE INTO events VALUES (?,?,?,?,?,?,?)", self._batch
-        ).rowcount
+        for start in range(0, len(self._batch), _ROWS_PER_STATEMENT):
+            rows = self._batch[start : start + _ROWS_PER_STATEMENT]
+            statement = f"INSERT OR IGNORE INTO events VALUES {','.join(['(?,?,?,?,?,?,?)'] * len(rows))}"
+            self.kept += self._database.execute(statement, [*chain.from_iterable(rows)]).rowcount
         self.offered_by_zone.update([row[0] for row in self._batch])
         self._batch.clear()
 
     def replace(self, accepted: Accepted) -> None:
         """Take the new time and text of an event that was added before."""
         self.settle()
+        self._is_in_order = False
         event = accepted.event
         values = event.time, accepted.text, accepted.zone, event.id, subject_of(event)
         self._database.execute("UPDATE events SET time = ?, text = ? WHERE (zone, id, subject) = (?, ?, ?)", values)
 
     def get(self, number: int) -> Accepted:
         zone, text = self._database.execute("SELECT zone, text FROM events WHERE rowid = ?", [number]).fetchone()
-        return Accepted(zone, EVENT.validate_json(text), text)
+        return Accepted(zone, read_event(text), text)
 
     def mark_reused_ids(self) -> None:
         for (number,) in self._database.execute(_LATER_USES_OF_IDS).fetchall():
@@ -128,7 +141,9 @@ class Spool:
         Equal times keep the order of their files and lines, read from the bottom where the newest is at the top.
         """
         backward = ", ".join(str(file) for file, steps in self._direction.items() if steps < 0)
-        order = f"time, file, CASE WHEN file IN ({backward}) THEN -line ELSE line END, rowid" if by_time else "rowid"
+        order = f"time, file, CASE WHEN file IN ({backward}) THEN -line ELSE line END, rowid"
+        if not by_time or self._is_in_order:
+            order = "rowid"
         rows = self._database.execute(f"SELECT file, line, zone, time, text FROM events ORDER BY {order}")
         while page := rows.fetchmany(_PAGE):
             yield page

@@ -7,7 +7,7 @@ waits once, and leaves the other threads free for all of its length.
 from collections.abc import Sequence
 from typing import Any
 
-from pydantic_core import from_json, to_json
+from msgspec import json
 from sqlalchemy import Column, Connection, Dialect, Select, Table, Text, cast, func, select
 
 from twin_adapters.sql.schema import Moment
@@ -35,7 +35,7 @@ class BulkInsert:
         dialect = connection.dialect
         if dialect.name not in self._statements:
             self._statements[dialect.name] = self._statement(dialect)
-        document = to_json(rows, inf_nan_mode="null")
+        document = json.encode(rows)
         if len(document) > _DOCUMENT_BYTES and (half := len(rows) // 2):
             return self(connection, rows[:half]) + self(connection, rows[half:])
         return connection.exec_driver_sql(self._statements[dialect.name], (document.decode(),)).rowcount
@@ -68,4 +68,4 @@ def fetch(connection: Connection, query: Select[Any]) -> list[list[Any]]:
         rows = func.json_agg(func.json_build_array(*columns))
     else:
         rows = func.json_group_array(func.json_array(*columns))
-    return sorted(from_json(connection.scalar(select(cast(rows, Text))) or "[]", cache_strings=False))
+    return sorted(json.decode(connection.scalar(select(cast(rows, Text))) or "[]"))

@@ -5,10 +5,12 @@ memory, and are merged into the table `event_ids` in sorted order, a slice with 
 Nothing is lost with the memory: it is read back from the journal's tail, past each zone's `indexed_position`.
 """
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from functools import partial
+from itertools import repeat
+from typing import Any
 
-from pydantic_core import from_json, to_json
+from msgspec import json
 from sqlalchemy import Connection, func, select, update
 
 from twin_adapters.sql.bulk import BulkInsert, fetch
@@ -20,28 +22,29 @@ _SMALLEST_SLICE, _SLICE_PER_EVENT = 500, 2
 _IDS_AT_ONCE = 20_000
 
 _upsert = BulkInsert(event_ids, key="zone_id id", replace=True)
-# Each row that is asked has a zone, an id, and the position if memory has it.
-_BODIES = """
-SELECT CAST({rows}({row}(zone_id, id, body)) AS text) FROM (
-    SELECT zone_id, id, (
-        SELECT body FROM events WHERE zone_id = asked.zone_id AND id = asked.id AND position = coalesce(
-            asked.position, (SELECT position FROM event_ids WHERE zone_id = asked.zone_id AND id = asked.id)
-        )
-    ) AS body FROM ({asked}) AS asked
-) AS found WHERE body IS NOT NULL
-"""
-_SQLITE_BODIES = _BODIES.format(
-    rows="json_group_array",
-    row="json_array",
-    asked="SELECT json_extract(value, '$[0]') AS zone_id, json_extract(value, '$[1]') AS id, "
-    "json_extract(value, '$[2]') AS position FROM json_each(?)",
-)
-_POSTGRES_BODIES = _BODIES.format(
-    rows="json_agg",
-    row="json_build_array",
-    asked="SELECT (value ->> 0)::integer AS zone_id, value ->> 1 AS id, (value ->> 2)::bigint AS position "
-    "FROM jsonb_array_elements(%s::jsonb)",
-)
+# Both take a JSON object of a list for each zone, and give one JSON value.
+_POSITIONS = {
+    "sqlite": """
+        SELECT json_group_array(json_array(zone_id, event_ids.id, position))
+        FROM json_each(?) AS zone CROSS JOIN json_each(zone.value) AS asked CROSS JOIN event_ids
+        WHERE zone_id = CAST(zone.key AS integer) AND event_ids.id = asked.value""",
+    "postgresql": """
+        SELECT json_agg(json_build_array(zone_id, id, position))::text
+        FROM json_each(%s::json) AS zone, json_array_elements_text(zone.value) AS asked, LATERAL (
+            SELECT * FROM event_ids WHERE zone_id = zone.key::integer AND id = asked.value LIMIT 1
+        ) AS found""",
+}
+_BODIES = {
+    "sqlite": """
+        SELECT json_group_array(json_array(zone_id, events.id, body))
+        FROM json_each(?) AS zone CROSS JOIN json_each(zone.value) AS asked CROSS JOIN events
+        WHERE zone_id = CAST(zone.key AS integer) AND position = asked.value""",
+    "postgresql": """
+        SELECT json_agg(json_build_array(zone_id, id, body))::text
+        FROM json_each(%s::json) AS zone, json_array_elements_text(zone.value) AS asked, LATERAL (
+            SELECT * FROM events WHERE zone_id = zone.key::integer AND position = asked.value::bigint LIMIT 1
+        ) AS found""",
+}
 
 
 class IdIndex:
@@ -64,31 +67,29 @@ class IdIndex:
                 self._newest[zone_id].update({name: position for position, name in page})
                 after = page[-1][0]
 
-    def bodies(self, connection: Connection, names: Mapping[int, Iterable[str]]) -> dict[tuple[int, str], str]:
+    def bodies(self, connection: Connection, names: Mapping[int, Collection[str]]) -> dict[tuple[int, str], str]:
         """The text of each of these events that the journal holds."""
-        asked: list[tuple[int, str, int | None]] = []
-        for zone_id, of_zone in names.items():
-            position_of = self._newest[zone_id].get
-            asked += [(zone_id, name, position_of(name)) for name in of_zone]
-        statement = _SQLITE_BODIES
-        if asked and connection.dialect.name == "postgresql":
-            statement = _POSTGRES_BODIES
+        if not any(names.values()):
+            return {}
+        if connection.dialect.name == "postgresql":
             # A plan that was cached while the tables were tiny would otherwise scan them for each id.
             connection.exec_driver_sql("SET LOCAL enable_seqscan = off")
-        found: dict[tuple[int, str], str] = {}
-        for start in range(0, len(asked), _IDS_AT_ONCE):
-            document = to_json(asked[start : start + _IDS_AT_ONCE]).decode()
-            rows = from_json(connection.exec_driver_sql(statement, (document,)).scalar() or "[]")
-            found.update({(zone_id, name): body for zone_id, name, body in rows})
-        return found
+        positions: dict[int, dict[str, int]] = {zone_id: {} for zone_id in names}
+        for zone_id, name, position in _look_up(connection, _POSITIONS, names):
+            positions[zone_id][name] = position
+        for zone_id, of_zone in names.items():
+            newest = self._newest[zone_id]
+            positions[zone_id] |= {name: newest[name] for name in filter(newest.__contains__, of_zone)}
+        found = _look_up(connection, _BODIES, {zone_id: it.values() for zone_id, it in positions.items()})
+        return {(zone_id, name): body for zone_id, name, body in found}
 
     def write_slice(self, connection: Connection, new_events: int) -> None:
         """Go on with the merge, faster than new ids come."""
         for zone_id, names in self._slice(new_events).items():
-            positions = self._newest[zone_id]
+            rows = zip(repeat(zone_id), names, map(self._newest[zone_id].__getitem__, names))
             oldest = connection.scalar(select(func.min(events.c.position)).where(events.c.zone_id == zone_id))
             if oldest is not None:  # Retention may have deleted the events meanwhile.
-                _upsert(connection, [(zone_id, it, positions[it]) for it in names if positions[it] >= oldest])
+                _upsert(connection, [row for row in rows if row[2] >= oldest])
             if len(names) == len(self._merging[zone_id]):
                 done = update(zones).where(zones.c.id == zone_id).values(indexed_position=self._merging_up_to[zone_id])
                 connection.execute(done)
@@ -116,3 +117,12 @@ class IdIndex:
                 parts[zone_id] = names[:room]
                 room -= len(parts[zone_id])
         return parts
+
+
+def _look_up(connection: Connection, statements: dict[str, str], keys: Mapping[int, Collection[Any]]) -> Iterator[Any]:
+    """The rows that one of the statements finds for some keys of each zone."""
+    lists = {zone_id: list(of_zone) for zone_id, of_zone in keys.items()}
+    for start in range(0, max(map(len, lists.values())), _IDS_AT_ONCE):
+        document = json.encode({zone_id: it[start : start + _IDS_AT_ONCE] for zone_id, it in lists.items()}).decode()
+        found = connection.exec_driver_sql(statements[connection.dialect.name], (document,)).scalar()
+        yield from json.decode(found or "[]")

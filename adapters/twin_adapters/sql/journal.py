@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import count, repeat
 from typing import Any, NamedTuple
 
 from sqlalchemy import Connection, bindparam, func, select
@@ -192,16 +193,18 @@ class Journal:
         for accepted in candidates:
             by_zone.setdefault(accepted.zone, []).append(accepted)
         places = new_ids(connection, self._ids, {self.tallies[zone].zone_id: it for zone, it in by_zone.items()})
-        rows = []
+        rows: list[tuple[int, int, str, int, str]] = []
         stored = {}
         for zone, offered in by_zone.items():
             tally = self._changing(zone, changed)
             zone_id = tally.zone_id
             first = tally.position + 1
             kept = places[zone_id]
-            rows += [(zone_id, first + at, name, batch.received_ms, offered[at].text) for name, at in kept.items()]
-            positions[zone_id] = {name: first + at for name, at in kept.items()}
-            new = [offered[at].event for at in kept.values()]
+            taken = offered if len(kept) == len(offered) else [offered[at] for at in kept.values()]
+            positions[zone_id] = position_of = dict(zip(kept, count(first)))
+            texts = [it.text for it in taken]
+            rows += zip(repeat(zone_id), position_of.values(), kept, repeat(batch.received_ms), texts)
+            new = [it.event for it in taken]
             if len(new) < len(offered):
                 repeated = set(range(len(offered))).difference(kept.values())
                 tally.duplicate += sum(id(offered[at]) not in batch.retained for at in repeated)

@@ -7,7 +7,7 @@ from itertools import takewhile
 
 from sqlalchemy import Column, Connection, Table, delete, select, tuple_, update
 
-from twin.schema.events import EVENT
+from twin.schema.event_models import read_event
 from twin_adapters.sql import schema
 from twin_adapters.sql.bulk import fetch
 from twin_adapters.sql.schema import checkpoints, event_ids, events, zones
@@ -66,7 +66,7 @@ def _prune_events(site: str, zone: str, before: float, connection: Connection) -
     if not old:
         return 0
     last = connection.execute(select(events.c.body).where(of_zone, events.c.position == old[-1])).scalar_one()
-    time = max(EVENT.validate_json(last).time, row.last_pruned_event or 0.0)
+    time = max(read_event(last).time, row.last_pruned_event or 0.0)
     connection.execute(update(zones).where(zones.c.id == row.id).values(last_pruned_event=time))
     is_old = of_zone & (events.c.position <= old[-1])
     their_ids = (event_ids.c.zone_id == row.id) & event_ids.c.id.in_(select(events.c.id).where(is_old))

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 from sqlalchemy import Connection
 
-from twin.schema.events import EVENT
+from twin.schema.event_models import read_event
 from twin_adapters.decoding.identity import mark_reused_id, subject_of
 from twin_adapters.decoding.outcomes import Accepted, stable_id
 from twin_adapters.sql.id_index import IdIndex
@@ -41,7 +41,7 @@ def _second_id(accepted: Accepted, stored_body: str) -> str | None:
     if accepted.id_is_ours or stored_body == accepted.text:
         return None
     subject = subject_of(accepted.event)
-    if subject == subject_of(EVENT.validate_json(stored_body)):
+    if subject == subject_of(read_event(stored_body)):
         return None
     mark_reused_id(accepted)
     return f"{accepted.event.id}~{stable_id(subject)}"

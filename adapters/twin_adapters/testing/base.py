@@ -12,6 +12,7 @@ from pydantic import Field, TypeAdapter
 
 from twin.config.site import Site
 from twin.schema.decisions import Action, Decision
+from twin.schema.event_models import model_of
 from twin.schema.events import Event
 from twin.schema.reports import EventCounts, OrderReport, ZoneReport
 from twin_adapters.decoding.decoder import Decoder
@@ -104,7 +105,7 @@ class BaseScenario(ABC):
         return topic
 
     def _messages(self, event: Event) -> list[tuple[str, bytes]]:
-        messages = self._encode(event) if self._encode else native_messages(self.site.name, event)
+        messages = self._encode(model_of(event)) if self._encode else native_messages(self.site.name, event)
         return [
             (self._heard(topic), payload.encode() if isinstance(payload, str) else payload)
             for topic, payload in messages

@@ -2,6 +2,8 @@
 
 from collections import Counter
 
+from msgspec.structs import replace
+
 from twin.mirror.feed.heartbeats import Heartbeats
 from twin.mirror.feed.order_numbers import is_another_order, last_heard, orders_meant
 from twin.mirror.feed.record import CorrectedClock, RepairExample
@@ -26,8 +28,7 @@ class FeedScreen:
         """The event as the mirror should take it, or None if nothing is left for the mirror to do."""
         if event.twin_amendments is not None:
             self._count(event.twin_amendments)
-        # Through `__dict__`, since a failing `getattr` on a model costs a microsecond.
-        name = event.__dict__.get("order")
+        name = getattr(event, "order", None)
         if name is not None and name not in self._floor.orders and name.isdecimal():
             meant = orders_meant(self._floor, name, creating=type(event) is OrderCreated)
             if len(meant) > 1:
@@ -35,7 +36,7 @@ class FeedScreen:
                 return None
             if meant:
                 self._repaired("leading_zeros", f"order {name!r} is {meant[0]!r}")
-                event = event.model_copy(update={"order": meant[0]})
+                event = replace(event, order=meant[0])
         if type(event) is OrderCreated:
             return event if self._is_new_order(event) else None
         if self._heartbeats.is_repeat(event):

@@ -58,7 +58,7 @@ def _join(first: _FirstCreation, event: OrderCreated) -> None:
     lines = first.event.lines or []
     if first.counts is None:
         first.counts = Counter((line.sku, line.station or first.event.station) for line in lines)
-    offered = [line.model_copy(update={"station": line.station or event.station}) for line in event.lines or ()]
+    offered = [Line(line.sku, line.qty, line.station or event.station) for line in event.lines or ()]
     # A product may be on two lines of one instant. A one-line order that is sent twice is not such a case.
     is_single_line = len(offered) == 1 and event.time == first.event.time and lines != event.lines
     new = offered if is_single_line else _beyond(first.counts, offered)

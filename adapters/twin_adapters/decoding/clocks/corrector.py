@@ -248,7 +248,7 @@ def _hold_against_creations(flow: _Flow, source: SourceClock, events: list[Accep
     too_early = False
     creations = flow.creations
     for accepted in events:
-        order = accepted.event.__dict__.get("order")
+        order = getattr(accepted.event, "order", None)
         time = accepted.event.time - source.offset
         creation = creations.get(order) if order else None
         if order and accepted.event.type == "order.created":
