@@ -8,7 +8,6 @@ from benchmarks.buildings import HOUR, TRUCKS, advised, alone, building, by_back
 from twin.config.site import Site
 from twin.engine.site import SiteTwin
 from twin.schema.decisions import Decision
-from twin.schema.events import event_json
 from twin_adapters.emulator.emulation import DEFAULT_START
 from twin_adapters.replay.backtest import replay
 from twin_adapters.testing import Scenario
@@ -89,7 +88,7 @@ def test_the_outlook_counts_on_people_going_back_also_after_a_restart():
 
     def record(event):
         events.append(event)
-        return [(f"warehouse/dc1/{event.zone}/order", event_json(event))]
+        return [(f"warehouse/dc1/{event.zone}/order", event.model_dump_json(exclude_none=True))]
 
     scenario = ignoring(SHORT_OF_PACKERS, 0.5, follow=True, encode=record)
     [move] = scenario.decisions
@@ -142,7 +141,7 @@ def test_replayed_decisions_equal_those_of_a_scenario_with_the_same_events(tmp_p
     site, lines, written = building((2, 7, 2), cutoffs=TRUCKS), [], io.StringIO()
 
     def record(event):
-        lines.append(event_json(event))
+        lines.append(event.model_dump_json(exclude_none=True))
         return [(f"warehouse/dc1/{event.zone}/order", lines[-1])]
 
     scenario = Scenario(site, 3, follow=follow, encode=record).run(0.8 * HOUR)

@@ -6,7 +6,6 @@ import pytest
 
 from tests.emulator.sites import site_of
 from twin.schema.decisions import Decision
-from twin.schema.events import event_json
 from twin_adapters.replay.backtest import replay
 from twin_adapters.testing import Scenario
 
@@ -25,7 +24,7 @@ def test_replayed_decisions_equal_those_of_a_scenario_with_the_same_events(tmp_p
     site, lines, written = site_of(zone, **changes), [], io.StringIO()
 
     def record(event):
-        lines.append(event_json(event))
+        lines.append(event.model_dump_json(exclude_none=True))
         return [(f"warehouse/{site.name}/z/{event.type.split('.')[0]}", lines[-1].encode())]
 
     scenario = Scenario(site, seed=3, follow=follow, forecasts=False, encode=record)

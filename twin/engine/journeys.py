@@ -12,10 +12,12 @@ from twin.engine.state import FlowState
 from twin.engine.zone import ZoneTwin
 from twin.forecasting.distribution import IssuedForecast, Quantiles
 from twin.forecasting.forecaster import NewOrder
+from twin.forecasting.new_orders import Workplace
 from twin.mirror import observations as seen
 from twin.mirror.journeys import Journey, JourneyTracker
 from twin.mirror.records import Order
 from twin.simulation.network.building import ZoneFigures
+from twin.simulation.network.inputs import NetworkInput
 from twin.util.compiled import unless_compiling
 
 _LEAVING_AT_ONCE = 20_000
@@ -143,13 +145,13 @@ class FlowJourneys:
         figures: list[ZoneFigures] = list(filter(None, self.network.figures(now, keep=True).values()))
         if len(figures) < len(self._zones):
             return None
-        return self._state.new_orders.forecast(
-            order,
-            now,
-            {it.model.serve for it in self._zones.values()},
-            sum(it.forecasts.assumed for it in self._zones.values()),
-            lambda: self.network.build(now, figures, keep=True),
-            self._state.forecaster.orders % 2**32,
-            zone,
-            self.postponed.executor,
-        )
+        zones = self._zones.values()
+
+        def build() -> tuple[NetworkInput, float]:
+            return self.network.build(now, figures, keep=True), max(it.model.calendar.pause_left(now) for it in zones)
+
+        state = self._state
+        assumed = sum(it.forecasts.assumed for it in zones)
+        place = Workplace({it.model.serve for it in zones}, assumed, state.journeys.completed)
+        seed = state.forecaster.orders % 2**32
+        return state.new_orders.forecast(order, now, place, build, seed, zone, self.postponed.executor)

@@ -7,7 +7,7 @@ from concurrent.futures import Executor
 from twin.forecasting.forecaster import Forecaster
 
 _STEPS_AT_ONCE = 600
-_NEWEST_LEFT = 30
+_NEWEST_LEFT = 900
 """Their rollouts may still be running."""
 
 
@@ -21,7 +21,7 @@ class PostponedSteps:
         self.executor: Executor | None = None
         self._forecaster = forecaster
         self._steps: deque[Callable[[], None]] = deque()
-        self._due = _STEPS_AT_ONCE
+        self._due = _NEWEST_LEFT + _STEPS_AT_ONCE
 
     def add(self, step: Callable[[], None]) -> None:
         if self.executor is None:
@@ -35,7 +35,7 @@ class PostponedSteps:
         """Take all steps. Only then may the forecaster be read."""
         while self._steps:
             self._steps.popleft()()
-        self._due = _STEPS_AT_ONCE
+        self._due = _NEWEST_LEFT + _STEPS_AT_ONCE
 
     def _take_some(self) -> None:
         """It stops early once new trees have begun to grow, since a later step would wait for them."""

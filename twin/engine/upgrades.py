@@ -36,4 +36,11 @@ def _to_format_2(stored: Stored, kind: str) -> Stored:
     return {"kind": kind, "state": state | {"forecaster": forecaster}}
 
 
-UPGRADES: list[Callable[[Stored, str], Stored]] = [_to_format_2]
+def _to_format_3(stored: Stored, _kind: str) -> Stored:
+    """Stand-ins last by another rule. They only save simulations, so the next new order makes them anew."""
+    for holder in filter(None, (stored["state"], stored["state"].get("flow"))):
+        holder.pop("new_orders", None)
+    return stored
+
+
+UPGRADES: list[Callable[[Stored, str], Stored]] = [_to_format_2, _to_format_3]

@@ -12,11 +12,13 @@ from twin.forecasting.boosting import Trainer
 from twin.forecasting.deciles import deciles
 from twin.forecasting.distribution import Quantiles
 from twin.forecasting.forecaster import Circumstances, NewOrder
+from twin.forecasting.new_orders import Workplace
 from twin.forecasting.snapshot import AskedOrders
 from twin.mirror import observations as seen
 from twin.mirror.records import Order
 from twin.simulation.inputs import HORIZONS, Rollouts, Simulation
 from twin.simulation.network.building import NO_TIMES, asking, with_tasks
+from twin.simulation.network.inputs import NetworkInput
 from twin.simulation.network.kernel import simulate_network
 from twin.simulation.parameters import parameters_of
 from twin.util.compiled import unless_compiling
@@ -172,14 +174,13 @@ class ZoneForecasts:
             if figures is None:
                 return None
             stations = {pick.station for pick in order.picks}
-            return state.new_orders.forecast(
-                order,
-                now,
-                {self._model.serve},
-                self.assumed,
-                lambda: self._network.alone(now, figures, None if NOWHERE in stations else sorted(stations)),
-                seed,
-            )()
+
+            def build() -> tuple[NetworkInput, float]:
+                given = self._network.alone(now, figures, None if NOWHERE in stations else sorted(stations))
+                return given, self._model.calendar.pause_left(now)
+
+            place = Workplace({self._model.serve}, self.assumed, state.floor.completed)
+            return state.new_orders.forecast(order, now, place, build, seed)()
         parameters = state.parameters.get(state.estimates, now, state.forecaster.orders)
         if parameters is None:
             return None

@@ -17,7 +17,7 @@ from twin.util.stored_arrays import StoredArray
 
 _WHOLE_ZONE = ""
 _MOST_STATIONS_LEARNED = 8
-_REFIT_SECONDS = 6 * HOUR
+_REFIT_SECONDS, _SETTLED_REFIT_SECONDS, _SETTLED_SECONDS = 6 * HOUR, 12 * HOUR, 14 * DAY
 _HOURS_PER_WEEK = 168
 _PACE_MEMORY = 2_000
 _CREWS_DIFFER = 0.05
@@ -50,6 +50,8 @@ class _Period(NamedTuple):
     end: float
     is_working: bool
     present: list[int]
+    resumes: float
+    """When work next begins, or the period's start if it has work."""
 
 
 class WorkCalendar:
@@ -92,8 +94,11 @@ class WorkCalendar:
         record = self.record
         local = self.clock.local(time)
         self._log(station).started(local - (time - ready), local)
-        record.first_seen = min(record.first_seen or ready, time)
-        if time - record.first_seen > DAY and abs(time - record.fitted_at) > _REFIT_SECONDS:
+        if not 0.0 < record.first_seen <= time:
+            record.first_seen = min(record.first_seen or ready, time)
+        seen_for = time - record.first_seen
+        refit_seconds = _REFIT_SECONDS if seen_for < _SETTLED_SECONDS else _SETTLED_REFIT_SECONDS
+        if seen_for > DAY and abs(time - record.fitted_at) > refit_seconds:
             record.fitted_at = time
             record.fitted_paces = np.array(record.paces).T
             self._fit()
@@ -152,9 +157,16 @@ class WorkCalendar:
         period = self._period(time)
         return period.is_working and period.start + slack < time < period.end - min(slack, _CLOCK_SLACK)
 
+    def pause_left(self, time: float) -> float:
+        """The seconds until anyone works."""
+        if not self.shifts:
+            return 0.0
+        period = self._period(time)
+        return 0.0 if period.is_working else period.resumes - time
+
     def works_on(self, day: int) -> bool:
         """Whether a shift starts on that weekday."""
-        return not self.shifts or any(WEEKDAYS[day] in shift.days for shift in self.shifts)
+        return not self.shifts or WEEKDAYS[day] in self._days
 
     def learned(self) -> dict[str, Any]:
         if not self.shifts or self.shifts == self._config.shifts:
@@ -180,8 +192,9 @@ class WorkCalendar:
             roster = self.roster(time)
             at = roster.period(time)
             end = float(roster.edges[at + 1]) if at + 1 < len(roster.edges) else np.inf
-            is_working = bool(roster.working[at].any())
-            period = self._current = _Period(float(roster.edges[at]), end, is_working, roster.present[at].tolist())
+            start = float(roster.edges[at])
+            resumes = float(roster.edges[at + roster.working[at:].any(axis=1).argmax()])
+            period = self._current = _Period(start, end, resumes == start, roster.present[at].tolist(), resumes)
         return period
 
     def _log(self, station: int) -> DutyLog:
@@ -223,6 +236,7 @@ class WorkCalendar:
                 self._contradiction = self._first_difference(declared, week)
             self.has_numbers = self.counts_people and not is_steady
             self.shifts = () if is_steady else shifts_of(week, self._key if self.has_numbers else None)
+        self._days = {day for shift in self.shifts for day in shift.days}
 
     def _first_difference(self, declared: Ints, week: Ints) -> str:
         row, day, cell = np.argwhere(week != declared)[0].tolist()

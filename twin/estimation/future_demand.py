@@ -19,7 +19,9 @@ _LONGEST_SILENCE_HOURS = 96
 _MOST_SAMPLED, _SAMPLE_SECONDS = 4_000, 8 * DAY
 _FEWEST_SAMPLED, _SHOW_A_CUTOFF = 10, 20
 _REFIT_SECONDS, _SOONEST_REFIT_SECONDS = 3 * HOUR, 600.0
-_PLAN_STANDS_SECONDS = 2 * DAY
+_PLAN_STANDS_HOURS = 48
+_SETTLED_HOURS, _SETTLED_SLOWER = 168, 4
+"""With a week behind them, the profile and the mix change little, and are fitted that many times less often."""
 _LEVEL_STEP_SECONDS = 600.0
 _GOLDEN_RATIO = 0.6180339887498949
 
@@ -96,9 +98,7 @@ class FutureDemand:
         record.orders += 1
         if record.orders * _GOLDEN_RATIO % 1 < record.sampled_share:
             record.unfitted.append((local, inf if due is None else self._clock.local(due), priority))
-        has_grown = len(record.unfitted) >= max(len(record.sample), _FEWEST_SAMPLED)
-        age = abs(time - record.fitted_at) if record.unfitted and record.mix else 0.0
-        if has_grown or age > _REFIT_SECONDS or (age > _SOONEST_REFIT_SECONDS and self._shows_new_cutoff()):
+        if record.unfitted and self._is_mix_due(abs(time - record.fitted_at)):
             self._refit_mix(time)
         if abs(time - record.level[0]) > _LEVEL_STEP_SECONDS:
             record.level = (time, *self._level(time))
@@ -106,12 +106,17 @@ class FutureDemand:
     def weekly(self) -> WeeklyRates | None:
         """The profile that whole hours have shown, or before the first day the planned one."""
         record = self._record
-        key = record.first_hour, len(record.counts)
+        hours = len(record.counts)
+        end = record.first_hour + hours - 1
+        if hours > _SETTLED_HOURS:
+            end -= end % _SETTLED_SLOWER
+        key = max(record.first_hour + 1, end - _HOURS_KEPT + 2 * _SETTLED_SLOWER), end
         if self._fitted[0] != key:
-            weekly = fit_rates(record.first_hour + 1, record.counts[1:-1], self._clock.closed)
+            counts = record.counts[key[0] - record.first_hour : max(end - record.first_hour, 0)]
+            weekly = fit_rates(key[0], counts, self._clock.closed)
             profile = self._config.demand_profile
             rate = getattr(self._config, "order_rate", None) or sum(getattr(self._config, "arrival_rate", None) or ())
-            if profile and rate and len(record.counts) < _PLAN_STANDS_SECONDS / HOUR:
+            if profile and rate and self._is_early:
                 weekly = planned_rates(rate, profile.hours, profile.weekdays)
             self._fitted = key, weekly
         return self._fitted[1]
@@ -119,7 +124,7 @@ class FutureDemand:
     def profile(self) -> WeekOfDemand | None:
         """None before two days are seen, or where demand follows no clock."""
         weekly = self.weekly()
-        if weekly is None or len(self._record.counts) < _PLAN_STANDS_SECONDS / HOUR:
+        if weekly is None or self._is_early:
             return None
         mean = float(weekly.rates.mean())
         hours, weekdays = ((weekly.rates.mean(axis=axis) / mean).round(2).tolist() for axis in (0, 1))
@@ -129,15 +134,15 @@ class FutureDemand:
     def mix(self) -> ClassMix:
         """Declared cut-offs stand until two days have shown the real ones."""
         record = self._record
-        is_early = self._planned_mix.has_cutoffs and len(record.counts) < _PLAN_STANDS_SECONDS / HOUR
-        return self._planned_mix if record.mix is None or is_early else record.mix
+        plan_stands = self._is_early and self._planned_mix.has_cutoffs
+        return self._planned_mix if record.mix is None or plan_stands else record.mix
 
     def forecast(self, now: float, rate: float, rate_variance: float) -> DemandForecast:
         """Where demand follows no clock, `rate` holds from now on."""
         weekly = self.weekly()
         mix = self.mix
         works = tuple(map(self._works_on, range(7))) if mix.has_cutoffs else ()
-        key = now // HOUR, self._fitted[0], self._record.fitted_at, len(self._record.sample), works
+        key = now // HOUR, self._fitted[0], self._is_early, self._record.fitted_at, len(self._record.sample), works
         if self._planned is None or self._planned[0] != key:
             self._planned = key, self._plan(now // HOUR * HOUR, weekly, mix)
         if weekly is None:
@@ -146,13 +151,31 @@ class FutureDemand:
 
     def learned(self) -> dict[str, Any]:
         mix = self._record.mix
-        if mix is None or self._config.cutoffs or len(self._record.counts) < _PLAN_STANDS_SECONDS / HOUR:
+        if mix is None or self._config.cutoffs or self._is_early:
             return {}
         return {"cutoffs": tables} if (tables := mix.cutoff_tables()) else {}
+
+    @property
+    def _is_early(self) -> bool:
+        """Whether less than two days have been seen."""
+        return len(self._record.counts) < _PLAN_STANDS_HOURS
+
+    def _is_mix_due(self, age: float) -> bool:
+        record = self._record
+        new = len(record.unfitted)
+        if new >= _FEWEST_SAMPLED and new >= len(record.sample):
+            return True
+        if record.mix is None or age <= _SOONEST_REFIT_SECONDS:
+            return False
+        slower = _SETTLED_SLOWER if len(record.counts) > _SETTLED_HOURS else 1
+        return age > _REFIT_SECONDS * slower or (new % slower == 0 and self._shows_new_cutoff())
 
     def _count(self, hour: int) -> None:
         record = self._record
         ahead = hour - record.first_hour - len(record.counts)
+        if ahead == -1 and record.counts:
+            record.counts[-1] += 1
+            return
         if not record.counts or ahead > _HOURS_KEPT or hour < record.first_hour - _HOURS_KEPT:
             record.first_hour, record.counts = hour, [0]
         elif ahead >= 0:
@@ -172,12 +195,12 @@ class FutureDemand:
         if weekly is None:
             return 1.0, 0.0
         record = self._record
-        counts = np.array(record.counts[1:][-_HOURS_FOR_LEVEL:], np.float64)
-        if not len(counts):
+        counts = record.counts[max(len(record.counts) - _HOURS_FOR_LEVEL, 1) :]
+        if not counts:
             return 1.0, weekly.day_variance
         day, hour = divmod(record.first_hour + len(record.counts) - len(counts), 24)
-        two_days = np.concatenate([weekly.of_day(it, self._clock.closed) for it in (day, day + 1)])
-        expected = two_days[hour : hour + len(counts)]
+        today, tomorrow = (weekly.of_day(it, self._clock.closed).tolist() for it in (day, day + 1))
+        expected = (today + tomorrow)[hour : hour + len(counts)]
         expected[-1] *= self._clock.local(now) % HOUR / HOUR
         return recent_level(weekly, counts, expected)
 

@@ -5,6 +5,8 @@ iterative proportional fitting. Each part is shrunk towards no effect as far as 
 """
 
 from collections.abc import Sequence
+from math import exp, sqrt
+from operator import mul
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +20,7 @@ _LEAST_EFFECT = 0.12
 _CORRECTIONS_DIFFER = 0.01
 _LEAST_DAY_VARIANCE, _UNKNOWN_DAY_VARIANCE = 0.0004, 0.02
 _LEVEL_HOURS = 8.0
+_HOUR_WEIGHTS = [exp(-age / _LEVEL_HOURS) for age in range(24)]
 _SURE = 4.0
 
 
@@ -68,16 +71,16 @@ def fit_rates(first_hour: int, counts: Sequence[int], closed: frozenset[int]) ->
     return WeeklyRates(np.outer(by_weekday, shape) * correction, closed_level * shape, day_variance, hour_variance)
 
 
-def recent_level(weekly: WeeklyRates, counts: Floats, expected: Floats) -> tuple[float, float]:
+def recent_level(weekly: WeeklyRates, counts: Sequence[int], expected: Sequence[float]) -> tuple[float, float]:
     """The factor by which demand now differs from the profile, and its relative variance. The last hour is last."""
-    last, last_expected = counts[-2:].sum(), expected[-2:].sum() + 0.5
-    if abs(last - last_expected) > _SURE * np.sqrt(last_expected + weekly.hour_variance * last_expected**2) + 2:
-        return float((last + 0.5) / last_expected), float(1 / (last + 1) + weekly.day_variance)
-    weights = np.exp(np.arange(1 - len(counts), 1) / _LEVEL_HOURS)
-    usual = weights @ expected + 1e-9
+    last, last_expected = sum(counts[-2:]), sum(expected[-2:]) + 0.5
+    if abs(last - last_expected) > _SURE * sqrt(last_expected + weekly.hour_variance * last_expected**2) + 2:
+        return (last + 0.5) / last_expected, 1 / (last + 1) + weekly.day_variance
+    usual = sum(map(mul, _HOUR_WEIGHTS, reversed(expected))) + 1e-9
     noise = 1 / usual + weekly.hour_variance / _LEVEL_HOURS
     trust = weekly.day_variance / (weekly.day_variance + noise)
-    return float(1 + trust * (weights @ counts / usual - 1)), float(weekly.day_variance * (1 - trust / 2))
+    seen = sum(map(mul, _HOUR_WEIGHTS, reversed(counts)))
+    return 1 + trust * (seen / usual - 1), weekly.day_variance * (1 - trust / 2)
 
 
 def _hour_shape(orders: Floats, weights: Floats) -> tuple[Floats, Floats, float]:

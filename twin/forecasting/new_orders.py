@@ -7,9 +7,8 @@ come take the stand-ins' forecasts, while the floor has had little time to depar
 from collections.abc import Callable
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
-from functools import partial
 from math import log2
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 from pydantic import Field
@@ -19,16 +18,17 @@ from twin.forecasting.distribution import Quantiles
 from twin.mirror.records import Order
 from twin.simulation.inputs import Records, joined
 from twin.simulation.network.building import asking
-from twin.simulation.network.inputs import NetworkInput
+from twin.simulation.network.inputs import NetworkInput, NetworkRollouts
 from twin.simulation.network.kernel import simulate_network
 from twin.simulation.network.open_work import order_key
 
 _STAND_IN_SHARE = 0.06
-"""Of the orders ahead. Their forecasts last for the same share of the wait, which adds about 3% to the error."""
+"""Of the orders ahead. Their forecasts last for about the same share of the wait, which adds about 3% to the error."""
 _TASKS_PER_STAND_IN = 500
+_ARRIVALS_PER_STAND_IN = 60
+"""Of those that a simulation must go through until work begins again."""
+_COMPLETIONS_PER_STAND_IN = 2
 _STEPS = 4_000
-_LONG_STEPS = 100_000
-"""After a longer simulation, as through a night's arrivals, the next serves one order for each `_STEPS` of it."""
 _MANY_TASKS = 5_000
 _MOST_CLASSES = 256
 _KEY_STEP = 65_536
@@ -36,15 +36,46 @@ _KEY_STEP = 65_536
 
 @dataclass(slots=True)
 class StandIns:
-    """The instants at which the next orders of one class will be done, the last first."""
+    """The instants at which the next orders of one class will be done.
+
+    How long they last does not depend on their simulation's result, so nothing waits for that until it is read.
+    """
 
     until: float
+    until_completed: float
+    """They last until that time, and until so many orders have been completed."""
     most_picks: float
-    quantiles: list[Quantiles]
-    steps: int = 0
-    """Of the simulation that gave them."""
-    fill: Annotated[Any, Field(exclude=True)] = None
-    """While their simulation runs on another thread, the function that waits for it and fills them in."""
+    count: int
+    quantiles: list[Quantiles] = field(default_factory=list)
+    """The first are those of the order that was simulated."""
+    taken: int = 0
+    rollouts: Annotated[Any, Field(exclude=True)] = None
+    """Until `quantiles` are filled in, the function that gives them."""
+
+    def take(self, created: float, now: float) -> Callable[[], Quantiles]:
+        """The function gives the next order's time, and waits for the simulation if need be."""
+        place = self.taken
+        self.taken += 1
+
+        def seconds() -> Quantiles:
+            if self.rollouts:
+                self.quantiles = self.rollouts()
+                self.rollouts = None
+            p10, p50, p90 = self.quantiles[place]
+            start = created - max(now - p10, 0.0)  # The floor may have stood still since.
+            return p10 - start, p50 - start, p90 - start
+
+        return seconds
+
+
+class Workplace(NamedTuple):
+    """What decides whether a zone's or a flow's stand-ins still hold."""
+
+    serves: set[str]
+    """The service orders of its zones."""
+    assumed: float
+    """A figure that changes whenever the floor does in a way that no simulation foresaw."""
+    completed: int
 
 
 @dataclass(slots=True)
@@ -53,74 +84,79 @@ class NewOrderForecasts:
 
     stand_ins: dict[str, StandIns] = field(default_factory=dict)
     assumed: float = 0.0
-    """A figure that changes whenever the floor does in a way that no simulation foresaw."""
 
     def forecast(
         self,
         order: Order,
         now: float,
-        serves: set[str],
-        assumed: float,
-        build: Callable[[], NetworkInput],
+        place: Workplace,
+        build: Callable[[], tuple[NetworkInput, float]],
         seed: int,
         zone: str = "",
         executor: Executor | None = None,
     ) -> Callable[[], Quantiles]:
-        """The order's time in the network that `build` gives, whose zones serve in the ways that `serves` names.
+        """The order's time in the network that `build` gives, along with the seconds until work begins there.
 
         With an `executor` the simulation runs there, and the function that is returned waits for it.
         """
-        if assumed != self.assumed or len(self.stand_ins) > _MOST_CLASSES:
-            self.assumed = assumed
+        if place.assumed != self.assumed or len(self.stand_ins) > _MOST_CLASSES:
+            self.assumed = place.assumed
             self.stand_ins = {}
-        of_class = f"{zone} {_class_of(order, serves)}"
+        of_class = f"{zone} {_class_of(order, place.serves)}"
         ready = self.stand_ins.pop(of_class, None)
-        if ready and ready.fill:
-            ready.fill()
-        created = order.created
-        if ready and ready.quantiles and now < ready.until and len(order.picks) <= ready.most_picks:
+        if not (
+            ready
+            and now < ready.until
+            and place.completed < ready.until_completed
+            and len(order.picks) <= ready.most_picks
+        ):
+            ready = _simulated(order, place, *build(), seed, executor)
+        seconds = ready.take(order.created, now)
+        if ready.taken <= ready.count:
             self.stand_ins[of_class] = ready
-            p10, p50, p90 = ready.quantiles.pop()
-            return lambda: (p10 - created, p50 - created, p90 - created)
-        given = build()
-        key = order_key(order.id)
-        keys = [key]
-        tasks = given.state.tasks
-        mean_picks = 0.0
-        if len(tasks) * _STAND_IN_SHARE >= 1 and order.picks:
-            own = tasks[tasks["order"] == key]
-            mean_picks = float(given.capacity.baskets["lines"][: given.capacity.zones[0]["baskets"]] @ _shares(given))
-            fewest = ready.steps // _STEPS if ready and ready.steps > _LONG_STEPS else 0
-            stand_ins = _stand_ins(tasks, own, serves, mean_picks, not _is_at_cutoff(order), fewest)
-            keys += stand_ins["order"][:: len(own)].tolist()
-            given = given._replace(state=given.state._replace(tasks=joined([tasks, stand_ins])))
-        runs = 8 if len(tasks) > _MANY_TASKS else 16
-        asked = asking(given, orders=np.array(keys), fewest_runs=runs, budget=_STEPS)
-        simulate = partial(simulate_network, asked, seed)
-        rollouts = executor.submit(simulate).result if executor else simulate
-        coming = StandIns(now, 4 * mean_picks + 2, [])
-        shortest = len(tasks) / _TASKS_PER_STAND_IN
-        found: list[Quantiles] = []
+        return seconds
 
-        def result() -> Quantiles:
-            if not found:
-                made = rollouts()
-                own_time, *later = deciles(made.completions).tolist()
-                coming.steps = int(made.totals["steps"].sum())
-                coming.until = now + max(_STAND_IN_SHARE * own_time[0], shortest)
-                coming.quantiles = [(now + p10, now + p50, now + p90) for p10, p50, p90 in reversed(later)]
-                coming.fill = None
-                age = now - created
-                found.append((own_time[0] + age, own_time[1] + age, own_time[2] + age))
-            return found[0]
 
-        if executor:
-            coming.fill = result
-        else:
-            result()
-        if len(keys) > 1:
-            self.stand_ins[of_class] = coming
-        return result
+def _simulated(
+    order: Order, place: Workplace, given: NetworkInput, pause: float, seed: int, executor: Executor | None
+) -> StandIns:
+    now, tasks = given.state[:2]
+    keys = np.array([order_key(order.id)])
+    coming = StandIns(now, 0.0, 0.0, 0)
+    if len(tasks) * _STAND_IN_SHARE >= 1 and order.picks:
+        own = tasks[tasks["order"] == keys[0]]
+        ahead = tasks["ready"][_are_ahead(tasks, own[0], place.serves)]
+        waited = now - float(ahead.min())
+        wanted = max(len(ahead) * _STAND_IN_SHARE, len(tasks) / _TASKS_PER_STAND_IN)
+        mean_picks = float(given.capacity.baskets["lines"][: given.capacity.zones[0]["baskets"]] @ _shares(given))
+        coming = StandIns(
+            until=now + max(_STAND_IN_SHARE * max(waited, pause), len(tasks) / _TASKS_PER_STAND_IN),
+            until_completed=place.completed + _COMPLETIONS_PER_STAND_IN * wanted,
+            most_picks=4 * mean_picks + 2,
+            count=int(max(wanted, _arrivals(given, pause) / _ARRIVALS_PER_STAND_IN if pause else 0.0)),
+        )
+        if coming.count:
+            due_step = waited / len(ahead) if "due" in place.serves and not _is_at_cutoff(order) else 0.0
+            copies = _copies(own, coming.count, mean_picks, due_step)
+            keys = keys[0] + _KEY_STEP * np.arange(coming.count + 1)
+            given = given._replace(state=given.state._replace(tasks=joined([tasks, copies])))
+    asked = asking(given, orders=keys, fewest_runs=8 if len(tasks) > _MANY_TASKS else 16, budget=_STEPS)
+    if executor:
+        result = executor.submit(simulate_network, asked, seed).result
+        coming.rollouts = lambda: _instants(result(), now)
+    else:
+        coming.quantiles = _instants(simulate_network(asked, seed), now)
+    return coming
+
+
+def _instants(rollouts: NetworkRollouts, now: float) -> list[Quantiles]:
+    return [(now + p10, now + p50, now + p90) for p10, p50, p90 in deciles(rollouts.completions).tolist()]
+
+
+def _arrivals(given: NetworkInput, seconds: float) -> float:
+    plan = given.demand.plan
+    edges = np.minimum(np.maximum(plan.edges, given.state.now), given.state.now + seconds)
+    return float((edges[1:] - edges[:-1]) @ plan.rates * given.demand.level)
 
 
 def _class_of(order: Order, serves: set[str]) -> str:
@@ -143,26 +179,35 @@ def _shares(given: NetworkInput) -> Records:
     return shares
 
 
-def _stand_ins(
-    tasks: Records, own: Records, serves: set[str], mean_picks: float, due_moves: bool, fewest: int
-) -> Records:
-    """Copies of an order's tasks, with the usual work, that queue behind it one after another."""
-    first = own[0]
-    ahead = (tasks["zone"] != first["zone"]) | (tasks["station"] == first["station"])
+def _are_ahead(tasks: Records, own: Records, serves: set[str]) -> Records:
+    """For each task, whether an order's own may have to wait for it. It counts itself."""
+    ahead = (tasks["zone"] != own["zone"]) | (tasks["station"] == own["station"])
     if "due" in serves:
-        ahead &= tasks["due"] <= first["due"]
+        ahead &= tasks["due"] <= own["due"]
     elif "priority" in serves:
-        ahead &= tasks["priority"] >= first["priority"]
-    count = int(max(np.count_nonzero(ahead) * _STAND_IN_SHARE, len(tasks) / _TASKS_PER_STAND_IN, fewest))
-    copies = own[np.arange(count * len(own)) % len(own)]
-    if not count:
-        return copies
-    turn = np.arange(len(copies)) // len(own) + 1
-    copies["order"] += _KEY_STEP * turn
-    copies["ready"] += 1e-3 * turn
-    copies["work"] = max(mean_picks / len(own), 1.0)
-    copies["picks"] = copies["work"].round()
-    copies["size"] = round(mean_picks)
-    if due_moves and "due" in serves:
-        copies["due"] += turn * (first["ready"] - tasks["ready"][ahead].min()) / np.count_nonzero(ahead)
-    return copies
+        ahead &= tasks["priority"] >= own["priority"]
+    return ahead
+
+
+def _copies(own: Records, count: int, mean_picks: float, due_step: float) -> Records:
+    """Copies of an order's tasks, with the usual work, that queue behind it one after another."""
+    work = max(mean_picks / len(own), 1.0)
+    size = round(mean_picks)
+    tasks = own.tolist()
+    rows = [
+        (
+            key + _KEY_STEP * turn,
+            zone,
+            station,
+            round(work),
+            work,
+            ready + 1e-3 * turn,
+            created,
+            due + turn * due_step,
+            priority,
+            size,
+        )
+        for turn in range(1, count + 1)
+        for key, zone, station, _, _, ready, created, due, priority, _ in tasks
+    ]
+    return np.array(rows, own.dtype)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from itertools import accumulate
 from math import inf
 from typing import NamedTuple
 
@@ -138,16 +139,12 @@ def flow_capacity(parts: Sequence[NetworkCapacity], links: Sequence[ZoneLink], e
     tables = NetworkCapacity(*(joined(column) for column in zip(*parts, strict=True)))
     routes: list[tuple[float, int]] = []
     nodes = periods = levels = baskets = basket_parts = 0
-    for zone, part, link in zip(tables.zones, parts, links, strict=True):
-        zone["first_node"] = nodes
-        zone["first_period"] = periods
-        zone["first_level"] = levels
-        zone["first_basket"] = baskets
-        zone["first_route"] = len(routes)
-        zone["routes"] = len(link.routes)
-        zone["downstream"] = link.downstream
-        zone["keeps_lines"] = link.keeps_lines
-        zone["transfer_mean"], zone["transfer_scv"] = link.transfer
+    for place, (part, link) in enumerate(zip(parts, links, strict=True)):
+        own = dict(zip(inputs.ZONE.names or (), part.zones[0].item(), strict=True))
+        own.update(first_node=nodes, first_period=periods, first_level=levels, first_basket=baskets)
+        own.update(first_route=len(routes), routes=len(link.routes), downstream=link.downstream)
+        own.update(keeps_lines=link.keeps_lines, transfer_mean=link.transfer[0], transfer_scv=link.transfer[1])
+        tables.zones[place] = tuple(own.values())
         tables.baskets["first_part"][baskets : baskets + len(part.baskets)] += basket_parts
         routes += _route_rows(link.routes)
         nodes += len(part.nodes)
@@ -212,5 +209,5 @@ def _route_rows(routes: Routes) -> list[tuple[float, int]]:
 
 def _cumulative(weights: Iterable[float]) -> list[float]:
     """The last is exactly 1."""
-    sums = np.cumsum(list(weights))
-    return list((sums / sums[-1]).tolist()) if len(sums) else []
+    sums = list(accumulate(weights))
+    return [it / sums[-1] for it in sums]

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 from functools import lru_cache
 from hashlib import blake2b
 from math import inf
+from struct import Struct
 from weakref import ref
 
 import numpy as np
@@ -16,6 +17,8 @@ from twin.simulation.network.inputs import ANY_STATION, FIRST_OF_ALL, TASK
 TaskRow = tuple[int, int, int, int, float, float, float, float, float, int]
 
 _PLAIN = np.dtype((np.void, TASK.itemsize))
+_ROW = Struct("".join(TASK[name].char for name in TASK.names or ()))
+"""Writes a row several times faster than numpy does."""
 
 
 @lru_cache(maxsize=4096)
@@ -68,7 +71,8 @@ class TaskTable:
     """Rows of tasks by the name of their order, with no gaps between them."""
 
     def __init__(self) -> None:
-        self._table: Records = np.zeros(64, TASK)
+        self._bytes = bytearray(64 * _ROW.size)
+        self._table: Records = np.frombuffer(self._bytes, TASK)
         self._owners: list[str] = []
         self._rows: dict[str, list[int]] = {}
         self._log: ref[_UndoLog] | None = None
@@ -92,31 +96,35 @@ class TaskTable:
 
     def put(self, name: str, tasks: Sequence[TaskRow]) -> None:
         """Replace an order's tasks. With none, it leaves the table."""
+        owners = self._owners
         rows = self._rows.pop(name, [])
         if rows and (log := self._log and self._log()):
             # Those that take the place of removed ones change too.
-            for row in *rows, *range(len(self._owners) - len(rows) + len(tasks), len(self._owners)):
+            for row in *rows, *range(len(owners) - len(rows) + len(tasks), len(owners)):
                 if row not in log.rows:
-                    log.rows[row] = self._table[row].tobytes(), self._owners[row]
+                    log.rows[row] = bytes(self._row_bytes(row)), owners[row]
         while len(rows) > len(tasks):
             self._remove(rows.pop())
-        while len(rows) < len(tasks):
-            rows.append(len(self._owners))
-            self._owners.append(name)
-        if len(self._owners) > len(self._table):
-            self._table = joined([self._table, np.zeros(len(self._owners), TASK)])
-        for row, task in zip(rows, tasks, strict=True):
-            self._table[row] = task
+        for place, task in enumerate(tasks):
+            if place == len(rows):
+                if len(owners) == len(self._table):
+                    self._bytes = self._bytes * 2
+                    self._table = np.frombuffer(self._bytes, TASK)
+                rows.append(len(owners))
+                owners.append(name)
+            _ROW.pack_into(self._bytes, rows[place] * _ROW.size, *task)
         if rows:
             self._rows[name] = rows
+
+    def _row_bytes(self, row: int) -> bytearray:
+        return self._bytes[row * _ROW.size : (row + 1) * _ROW.size]
 
     def _remove(self, row: int) -> None:
         """The last row takes its place. Each order's rows stay ascending."""
         moved = self._owners.pop()
         last = len(self._owners)
         if row != last:
-            plain = self._table.view(_PLAIN)
-            plain[row] = plain[last]
+            self._bytes[row * _ROW.size : (row + 1) * _ROW.size] = self._row_bytes(last)
             self._owners[row] = moved
             rows = self._rows[moved]
             rows[-1] = row

@@ -21,6 +21,7 @@ from twin.util.stations import NOWHERE, PerStation, StationIndex
 _AT_ONCE = 1.0
 _FEED_MEMORY = 20
 _FIRST_INFERRED = 24
+_FEWEST_WALKS = 10
 _NOTICEABLE_WALK = 0.05
 """As a share of a pick."""
 _CLOCK_SLACK = 180.0
@@ -99,7 +100,7 @@ class Crew:
         """
         declared = self._config.orders_per_trip
         sizes = self._memory.sizes
-        if declared is None or (sizes.most and (sizes.most > declared or sizes.is_limited)):
+        if declared is None or (sizes.most and sizes.most != declared and (sizes.most > declared or sizes.is_limited)):
             return sizes.most or 0
         return declared
 
@@ -114,16 +115,20 @@ class Crew:
     def walk(self) -> tuple[float, float]:
         """The mean and scv of the time before a trip's first pick."""
         planned = self._config.trip_time
-        if planned and self._memory.walk.samples.count < 10 and not self._floor.confirms_only:
+        if planned and self._memory.walk.samples.count < _FEWEST_WALKS and not self._floor.confirms_only:
             return planned.mean, planned.scv
         return self._memory.walk.moments() or (0.0, 0.0)
+
+    def _walk_seconds(self) -> float:
+        samples = self._memory.walk.samples
+        return samples.total / samples.count if samples.count >= _FEWEST_WALKS else self.walk()[0]
 
     def finish_seconds(self) -> float:
         """From the last pick of a trip to the completion of its orders."""
         return (self._memory.cart_finish if self.trip_size > 1 else self._floor.recent_finish) or 0.0
 
     def walks_noticeably(self, station: int) -> bool:
-        return self.walk()[0] > _NOTICEABLE_WALK * self._pick_seconds(station)
+        return self._walk_seconds() > _NOTICEABLE_WALK * self._pick_seconds(station)
 
     def stopped(self, station: int) -> list[str]:
         """The servers that stand still at a station, and have not been relieved."""
@@ -347,9 +352,9 @@ class Crew:
 
     def _pick_seconds(self, station: int) -> float:
         samples = self._estimates.pick_times.stations[station].samples
-        return samples.mean if samples.count else 0.0
+        return samples.total / samples.count if samples.count else 0.0
 
     def _trip_seconds(self, station: int) -> float:
         size = self.trip_size
         picks = size * self._estimates.demand.order_size()[0] if size else 1.0
-        return self.walk()[0] + picks * self._pick_seconds(station)
+        return self._walk_seconds() + picks * self._pick_seconds(station)
