@@ -11,7 +11,7 @@ daemons  A daemon on Mosquitto and SQLite takes the night no faster than it can 
          backlog. They take turns at receiving events at a steady rate, while /api/v1/state is read every second. The
          delay runs from each publish until another process can read the event from the database.
 growth   A daemon takes the events at full speed, which thins its first forecasts. Its peak resident memory is read at
-         08:20, and at 08:20 on the next day.
+         08:20, and at 08:20 on each of the next days.
 """
 
 import argparse
@@ -234,13 +234,14 @@ def daemons(options):
         latency(stack, subject, options)
 
 
-def growth():
+def growth(days):
     with ExitStack() as stack:
         subject = Subject(stack, EVENING, THINNING)
         first = memory(subject)
-        subject.fill(subject.emulation.run(DAY), THINNING)
-        more = memory(subject) / first - 1
-        verdict(f"the peak has grown by {more:.0%}", "< 20%", more < 0.2)
+        for _ in range(days):
+            subject.fill(subject.emulation.run(DAY), THINNING)
+            more = memory(subject) / first - 1
+            verdict(f"the peak has grown by {more:.0%}", "< 20%", more < 0.2)
 
 
 def main():
@@ -249,9 +250,11 @@ def main():
     parser.add_argument("--rate", type=int, default=500, help="events a second, for the delay")
     parser.add_argument("--seconds", type=int, default=30, help="of each turn")
     parser.add_argument("--rounds", type=int, default=2)
+    parser.add_argument("--days", type=int, default=1, help="after the first morning, for the growth")
     options = parser.parse_args()
+    parts = {"models": models, "daemons": lambda: daemons(options), "growth": lambda: growth(options.days)}
     with rare_collections():
-        for name, part in {"models": models, "daemons": lambda: daemons(options), "growth": growth}.items():
+        for name, part in parts.items():
             if options.only in (None, name):
                 part()
 

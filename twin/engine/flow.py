@@ -183,8 +183,13 @@ class FlowTwin:
         if self._journeys is None:
             return []
         reports = [self._report(journey, issued, None) for journey, issued in self._journeys.ended]
-        self._journeys.ended.clear()
+        self.forget_ended()
         return reports
+
+    def forget_ended(self) -> None:
+        """For a caller that has no use for `take_ended`."""
+        if self._journeys:
+            self._journeys.ended.clear()
 
     def _catch_up(self, time: float, place: int) -> None:
         while True:

@@ -68,6 +68,7 @@ class RunningFlow:
                         zone.twin.submit(event, received)
                     except Exception:
                         zone.note_failure("apply an event")
+                self.twin.forget_ended()
         self.work_seconds += time.thread_time() - began
 
     def take_snapshot(self) -> FlowSnapshot:

@@ -59,9 +59,8 @@ class WarmUp:
         # Numba leaves a mass of lasting objects, which every collection would stop all threads to walk.
         gc.freeze()
         self.done.set()
-        for name in self._zones:
-            with _logging_failure(name):
-                warm_up_network()
+        with _logging_failure(next(iter(self._zones))):
+            warm_up_network()
         self.can_look_ahead = True
         for name, config in self._zones.items():
             with _logging_failure(name):

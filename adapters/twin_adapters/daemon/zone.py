@@ -73,7 +73,7 @@ class RunningZone:
     def analyse(self, *, warm: bool, interprets: bool = True) -> None:
         """Brings the steady state and, once warm, the forecasts up to date. It holds the lock only to take a copy."""
         now = self.site.flow_of[self.name].time_for(self.name, self.silence)
-        if self.is_silent:
+        if is_silent := self.is_silent:
             self.snapshot = None
         if not self._analyst.take_turn((self.twin.applied, warm, now)):
             return
@@ -82,7 +82,7 @@ class RunningZone:
                 with self.lock:
                     snapshot = self.twin.snapshot(now)
                 # Advice would wait for the compiler, and then be given on an old snapshot.
-                self.snapshot = snapshot if warm and self._analyst.is_compiled and not self.is_silent else None
+                self.snapshot = snapshot if warm and self._analyst.is_compiled and not is_silent else None
                 self.analysis = self._analyst.analyse(snapshot, forecasts=warm, interprets=interprets)
             except Exception:
                 self.analysis = None  # No figure is better than an old one that looks live.
