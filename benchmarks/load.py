@@ -8,6 +8,8 @@ from tests.support.streams import Publisher
 
 HELD_BACK = 200
 """The last events wait out the reorder window, so a timing stops this many short of the end."""
+FASTEST = 50_000
+"""The most events a second that a timing of the daemon can show."""
 
 
 def sorter(stations, load=0.6):
@@ -24,8 +26,11 @@ def sorter(stations, load=0.6):
 SORTER_SITE = {"name": "bench", "zones": {"line": sorter(8)}}
 
 
-def drain_seconds(broker, process, backlog, is_done):
-    """Freezes a subscriber while the broker takes a backlog for it, then times it until it has taken all in."""
+def drain_seconds(broker, process, backlog, is_done, quiet_seconds=0.0):
+    """Freezes a subscriber while the broker takes a backlog for it, then times it until it has taken all in.
+
+    For the first `quiet_seconds` it is not asked, since answering slows it down. They count in any case.
+    """
     process.send_signal(signal.SIGSTOP)
     try:
         with Publisher(broker.port) as publisher:
@@ -33,6 +38,7 @@ def drain_seconds(broker, process, backlog, is_done):
     finally:
         process.send_signal(signal.SIGCONT)
     began = time.perf_counter()
+    time.sleep(quiet_seconds)
     while not is_done():
         assert process.poll() is None, "the subscriber has ended"
         assert time.perf_counter() - began < 300, "the subscriber did not take in the backlog"
@@ -47,7 +53,9 @@ def applied(daemon):
 def daemon_rate(broker, daemon, backlog, events):
     """Events a second, each committed, acknowledged and applied to the twin."""
     goal = applied(daemon) + events
-    seconds = drain_seconds(broker, daemon.process, backlog, lambda: applied(daemon) >= goal - HELD_BACK)
+    seconds = drain_seconds(
+        broker, daemon.process, backlog, lambda: applied(daemon) >= goal - HELD_BACK, events / FASTEST
+    )
     daemon.wait(lambda: applied(daemon) >= goal)
     return (events - HELD_BACK) / seconds
 

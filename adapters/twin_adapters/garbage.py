@@ -9,6 +9,7 @@ from contextlib import contextmanager
 _ALLOCATIONS_PER_COLLECTION = 100_000
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 _LARGE_BYTES, _SPARE_BYTES = 1 << 20, 8 << 20
+_GLIBC = ctypes.CDLL(None) if platform.libc_ver()[0] == "glibc" else None
 
 
 @contextmanager
@@ -22,9 +23,14 @@ def rare_collections() -> Iterator[None]:
         gc.set_threshold(*usual)
 
 
+def return_free_pages() -> None:
+    """Gives the system what glibc holds free between blocks that are in use."""
+    if _GLIBC:
+        _GLIBC.malloc_trim(0)
+
+
 def return_large_blocks() -> None:
     """Otherwise glibc keeps, for each thread, as much memory as its largest simulation has ever taken."""
-    if platform.libc_ver()[0] == "glibc":
-        mallopt = ctypes.CDLL(None).mallopt
-        mallopt(_M_MMAP_THRESHOLD, _LARGE_BYTES)
-        mallopt(_M_TRIM_THRESHOLD, _SPARE_BYTES)
+    if _GLIBC:
+        _GLIBC.mallopt(_M_MMAP_THRESHOLD, _LARGE_BYTES)
+        _GLIBC.mallopt(_M_TRIM_THRESHOLD, _SPARE_BYTES)

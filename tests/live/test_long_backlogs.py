@@ -12,6 +12,7 @@ from twin.config.site import Site
 from twin.engine.site import SiteTwin
 from twin.engine.zone import ZoneTwin
 from twin.forecasting.flow_runs import question_for, run_flow
+from twin.forecasting.new_orders import NewOrderForecasts, Workplace
 from twin.simulation.network import heaps
 from twin.simulation.network.open_work import TaskTable
 from twin.util.errors import StaleCheckpointError
@@ -111,3 +112,27 @@ def test_a_checkpoint_in_parts_is_json_and_is_restored_whole_or_not_at_all():
         assert json.loads(restored.checkpoint()) == json.loads(data)
         with pytest.raises(StaleCheckpointError):
             ZoneTwin.restore(name, zone.config, SITE.settings, data[: data.rindex(b"\n") + 1])
+
+
+def test_a_stand_in_lasts_until_its_share_of_the_queue_is_done_and_never_lies_in_the_past():
+    twin, _ = overloaded()
+    zone = twin.zones["pick"]
+    now, order = zone.last_event, next(reversed(zone.state.floor.orders.values()))
+    given = zone.network.alone(now, zone.network.figures(now, keep=False))
+    forecasts, builds = NewOrderForecasts(), []
+
+    def forecast(later, completed, pause=0.0):
+        def build():
+            builds.append(later)
+            return given._replace(state=given.state._replace(now=now + later)), pause
+
+        return forecasts.forecast(order, now + later, Workplace({"due"}, 0.0, completed), build, 1)()
+
+    first, second = forecast(0, 0), forecast(1, 1)
+    assert builds == [0]
+    assert second[1] == pytest.approx(first[1], rel=0.1)
+    forecast(2, 100)
+    forecast(100, 100, pause=1e6)
+    assert builds == [0, 2, 100]
+    assert forecast(50_000, 100)[0] >= now + 50_000 - order.created - 1e-3
+    assert builds == [0, 2, 100]

@@ -17,7 +17,7 @@ from twin.util.stored_arrays import StoredArray
 
 _WHOLE_ZONE = ""
 _MOST_STATIONS_LEARNED = 8
-_REFIT_SECONDS, _SETTLED_REFIT_SECONDS, _SETTLED_SECONDS = 6 * HOUR, 12 * HOUR, 14 * DAY
+_REFIT_SECONDS = 6 * HOUR
 _HOURS_PER_WEEK = 168
 _PACE_MEMORY = 2_000
 _CREWS_DIFFER = 0.05
@@ -96,9 +96,7 @@ class WorkCalendar:
         self._log(station).started(local - (time - ready), local)
         if not 0.0 < record.first_seen <= time:
             record.first_seen = min(record.first_seen or ready, time)
-        seen_for = time - record.first_seen
-        refit_seconds = _REFIT_SECONDS if seen_for < _SETTLED_SECONDS else _SETTLED_REFIT_SECONDS
-        if seen_for > DAY and abs(time - record.fitted_at) > refit_seconds:
+        if abs(time - record.fitted_at) > _REFIT_SECONDS and time - record.first_seen > DAY:
             record.fitted_at = time
             record.fitted_paces = np.array(record.paces).T
             self._fit()

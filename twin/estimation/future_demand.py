@@ -20,8 +20,6 @@ _MOST_SAMPLED, _SAMPLE_SECONDS = 4_000, 8 * DAY
 _FEWEST_SAMPLED, _SHOW_A_CUTOFF = 10, 20
 _REFIT_SECONDS, _SOONEST_REFIT_SECONDS = 3 * HOUR, 600.0
 _PLAN_STANDS_HOURS = 48
-_SETTLED_HOURS, _SETTLED_SLOWER = 168, 4
-"""With a week behind them, the profile and the mix change little, and are fitted that many times less often."""
 _LEVEL_STEP_SECONDS = 600.0
 _GOLDEN_RATIO = 0.6180339887498949
 
@@ -106,14 +104,9 @@ class FutureDemand:
     def weekly(self) -> WeeklyRates | None:
         """The profile that whole hours have shown, or before the first day the planned one."""
         record = self._record
-        hours = len(record.counts)
-        end = record.first_hour + hours - 1
-        if hours > _SETTLED_HOURS:
-            end -= end % _SETTLED_SLOWER
-        key = max(record.first_hour + 1, end - _HOURS_KEPT + 2 * _SETTLED_SLOWER), end
+        key = record.first_hour, len(record.counts)
         if self._fitted[0] != key:
-            counts = record.counts[key[0] - record.first_hour : max(end - record.first_hour, 0)]
-            weekly = fit_rates(key[0], counts, self._clock.closed)
+            weekly = fit_rates(record.first_hour + 1, record.counts[1:-1], self._clock.closed)
             profile = self._config.demand_profile
             rate = getattr(self._config, "order_rate", None) or sum(getattr(self._config, "arrival_rate", None) or ())
             if profile and rate and self._is_early:
@@ -142,7 +135,7 @@ class FutureDemand:
         weekly = self.weekly()
         mix = self.mix
         works = tuple(map(self._works_on, range(7))) if mix.has_cutoffs else ()
-        key = now // HOUR, self._fitted[0], self._is_early, self._record.fitted_at, len(self._record.sample), works
+        key = now // HOUR, self._fitted[0], self._record.fitted_at, len(self._record.sample), works
         if self._planned is None or self._planned[0] != key:
             self._planned = key, self._plan(now // HOUR * HOUR, weekly, mix)
         if weekly is None:
@@ -167,8 +160,7 @@ class FutureDemand:
             return True
         if record.mix is None or age <= _SOONEST_REFIT_SECONDS:
             return False
-        slower = _SETTLED_SLOWER if len(record.counts) > _SETTLED_HOURS else 1
-        return age > _REFIT_SECONDS * slower or (new % slower == 0 and self._shows_new_cutoff())
+        return age > _REFIT_SECONDS or self._shows_new_cutoff()
 
     def _count(self, hour: int) -> None:
         record = self._record

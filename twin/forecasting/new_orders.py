@@ -25,9 +25,8 @@ from twin.simulation.network.open_work import order_key
 _STAND_IN_SHARE = 0.06
 """Of the orders ahead. Their forecasts last for about the same share of the wait, which adds about 3% to the error."""
 _TASKS_PER_STAND_IN = 500
-_ARRIVALS_PER_STAND_IN = 60
+_ARRIVALS_PER_STAND_IN = 300
 """Of those that a simulation must go through until work begins again."""
-_COMPLETIONS_PER_STAND_IN = 2
 _STEPS = 4_000
 _MANY_TASKS = 5_000
 _MOST_CLASSES = 256
@@ -131,7 +130,7 @@ def _simulated(
         mean_picks = float(given.capacity.baskets["lines"][: given.capacity.zones[0]["baskets"]] @ _shares(given))
         coming = StandIns(
             until=now + max(_STAND_IN_SHARE * max(waited, pause), len(tasks) / _TASKS_PER_STAND_IN),
-            until_completed=place.completed + _COMPLETIONS_PER_STAND_IN * wanted,
+            until_completed=place.completed + wanted,
             most_picks=4 * mean_picks + 2,
             count=int(max(wanted, _arrivals(given, pause) / _ARRIVALS_PER_STAND_IN if pause else 0.0)),
         )

@@ -9,6 +9,7 @@ from functools import partial
 
 from twin_adapters.daemon.checkpointing import Checkpointer
 from twin_adapters.daemon.zone import RunningZone
+from twin_adapters.garbage import return_free_pages
 from twin_adapters.mqtt.subscriber import Session
 from twin_adapters.sql.estimates import history_point, store_station_estimates, store_zone_estimates
 from twin_adapters.sql.retention import Retention, prune
@@ -16,7 +17,7 @@ from twin_adapters.sql.sessions import save_session
 from twin_adapters.sql.writer import Writer
 
 _ROUND_SECONDS = 0.25
-_PRUNE_SECONDS = 60.0
+_PRUNE_SECONDS, _TRIM_SECONDS = 60.0, 10.0
 
 
 @dataclass(slots=True)
@@ -56,7 +57,7 @@ class Housekeeper:
         self._session, self._saved_session = session, session and replace(session)
         self._zone_points = {name: _Cadence(30, 1.5) for name in zones}
         self._station_points = {name: _Cadence(300, 15) for name in zones}
-        self._pruned = -math.inf
+        self._pruned = self._trimmed = -math.inf
 
     def run(self, stopping: threading.Event) -> None:
         """Once `stopping` is set, which must be after the last event was applied, it saves everything."""
@@ -69,6 +70,9 @@ class Housekeeper:
                 with zone.guard("store its estimates"):
                     self._record_estimates(zone)
             self._prune()
+            if time.monotonic() - self._trimmed > _TRIM_SECONDS:
+                return_free_pages()
+                self._trimmed = time.monotonic()
         self._save_session()
         self._saver.store_all()
 

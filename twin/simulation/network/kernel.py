@@ -25,7 +25,7 @@ _LINE = 1024
 _FEWEST_ROOM = 512
 _MOST_ROOM = 8_000_000
 _MOST_STEPS = 20_000_000
-_MANY_TASKS = 10_000
+_MUCH_ROOM = 20_000
 _LARGE_RUNS = BoundedSemaphore(2)
 """Each takes tens of megabytes, so the peak must not depend on how many threads happen to look ahead at once."""
 _TIE_BREAK = 1e-6
@@ -39,8 +39,8 @@ def simulate_network(given: NetworkInput, seed: int, runs: Ints | None = None) -
     """
     strata = STRATUM_OF_RUN if runs is None else STRATUM_OF_RUN[runs]
     room = _FEWEST_ROOM + 2 * len(given.state.tasks) + 64 * len(given.query.horizons)
-    is_large = len(given.state.tasks) > _MANY_TASKS and len(given.query.horizons)
     while True:
+        is_large = room > _MUCH_ROOM and len(given.query.horizons)
         with _LARGE_RUNS if is_large else nullcontext():
             rollouts = _simulate(given, seed, strata, room)
         if not rollouts.totals[-1]["out_of_room"] or room > _MOST_ROOM:

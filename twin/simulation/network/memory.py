@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from twin.simulation.inputs import Records, record
 from twin.simulation.network.heaps import CHAINS, EVENT, NONE, QUEUED, with_task, without_first
@@ -15,20 +16,20 @@ JOB = record(
     created=float,
     due=float,
     priority=float,
-    size=int,
-    asked=int,  # Its column among the completions, or NONE.
-    cutoff=int,
-    horizon=int,  # The first one after its creation.
-    is_awaited=bool,  # The run goes on until it has left.
-    open_zones=int,
     left_zones=int,  # Bits: those that it has left and not yet gone on from.
     bound_for=int,  # Bits: those that it will enter once other zones are done with it.
+    size=np.int32,
+    asked=np.int32,  # Its column among the completions, or NONE.
+    cutoff=np.int32,
+    horizon=np.int32,  # The first one after its creation.
+    open_zones=np.int32,
+    aboard=np.int32,  # The node at which it is on a trip now.
+    run=np.int32,  # The last one that has set it back to how it is now.
+    next_free=np.int32,
+    last_node=np.int32,
+    last_task=np.int32,  # The last that it was given while the open orders were read in.
+    is_awaited=bool,  # The run goes on until it has left.
     gave_up=bool,
-    aboard=int,  # The node at which it is on a trip now.
-    run=int,  # The last one that has set it back to how it is now.
-    next_free=int,
-    last_node=int,
-    last_task=int,  # The last that it was given while the open orders were read in.
 )
 """An order in the simulation."""
 QUEUE = record(
@@ -81,9 +82,9 @@ class NetworkMemory(NamedTuple):
 
     run: Records
     jobs: Records
-    pending: Ints
+    pending: NDArray[np.int32]
     jobs_now: Records
-    pending_now: Ints
+    pending_now: NDArray[np.int32]
     tasks: Records
     in_turn: Ints
     queues: Records
@@ -144,9 +145,9 @@ def prepared(given: NetworkInput, seed: int, room: int) -> NetworkMemory:
     memory = NetworkMemory(
         np.zeros(1, RUN),
         np.empty(count + room, JOB),
-        np.empty((count + room, zones), np.int64),
+        np.empty((count + room, zones), np.int32),
         np.empty(count, JOB),
-        np.zeros((count, zones), np.int64),
+        np.zeros((count, zones), np.int32),
         np.empty(count + room, QUEUED),
         np.empty(count, np.int64),
         np.zeros(nodes, QUEUE),
