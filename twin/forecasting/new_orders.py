@@ -22,7 +22,7 @@ from twin.simulation.network.inputs import NetworkInput, NetworkRollouts
 from twin.simulation.network.kernel import simulate_network
 from twin.simulation.network.open_work import order_key
 
-_STAND_IN_SHARE = 0.06
+_STAND_IN_SHARE = 0.05
 """Of the orders ahead. Their forecasts last for about the same share of the wait, which adds about 3% to the error."""
 _TASKS_PER_STAND_IN = 500
 _ARRIVALS_PER_STAND_IN = 300
