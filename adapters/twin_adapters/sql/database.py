@@ -16,6 +16,7 @@ _FAILED_ATTEMPT = re.compile(r"^- (host: .*)", re.MULTILINE)
 _SQLITE_SETTINGS = (
     "synchronous = FULL",
     "cache_size = -32000",
+    "secure_delete = FAST",  # Some builds would write zeros over each checkpoint that is replaced, while commits wait.
     "wal_autocheckpoint = 8000",
     "journal_size_limit = 67108864",
 )
