@@ -8,6 +8,7 @@ from benchmarks.buildings import HOUR, TRUCKS, advised, alone, building, by_back
 from twin.config.site import Site
 from twin.engine.site import SiteTwin
 from twin.schema.decisions import Decision
+from twin.schema.event_models import event_of
 from twin_adapters.emulator.emulation import DEFAULT_START
 from twin_adapters.replay.backtest import replay
 from twin_adapters.testing import Scenario
@@ -87,7 +88,7 @@ def test_the_outlook_counts_on_people_going_back_also_after_a_restart():
     events = []
 
     def record(event):
-        events.append(event)
+        events.append(event_of(event))
         return [(f"warehouse/dc1/{event.zone}/order", event.model_dump_json(exclude_none=True))]
 
     scenario = ignoring(SHORT_OF_PACKERS, 0.5, follow=True, encode=record)

@@ -2,6 +2,7 @@
 
 import json
 
+import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -10,6 +11,7 @@ from tests.inputs.messages import TIME, ZONE, event, site
 from twin.schema.event_models import event_of, model_of, read_event
 from twin.schema.events import EVENT_TYPES, event_json
 from twin.util.instants import InstantReader
+from twin.util.json_text import encode_json
 from twin_adapters.decoding.usual_form import usual_events
 from twin_adapters.decoding.validation import EventValidator
 
@@ -113,3 +115,7 @@ def test_a_raw_control_character_is_left_to_the_validator(raw):
 
 def test_the_topics_zone_must_be_the_events():
     assert usual_events(json.dumps(event(zone="y")).encode(), "z", VALIDATOR) is None
+
+
+def test_numpy_scalars_are_written_as_numbers():
+    assert encode_json([np.float64(1.5), np.int64(2), np.float64("nan"), np.True_]) == b"[1.5,2,null,true]"

@@ -136,3 +136,16 @@ def test_a_stand_in_lasts_until_its_share_of_the_queue_is_done_and_never_lies_in
     assert builds == [0, 2, 100]
     assert forecast(50_000, 100)[0] >= now + 50_000 - order.created - 1e-3
     assert builds == [0, 2, 100]
+
+
+def test_a_checkpoint_of_format_2_loses_only_its_stand_ins():
+    zone = overloaded(forecasting=True)[0].zones["pack"]
+    head, rest = zone.checkpoint().split(b',"more":[', 1)
+    stored = json.loads(head + b"}") | {"format": 2}
+    earlier = {"stand_ins": {"pick": {"until": 1.0, "most_picks": 6.0, "quantiles": [], "steps": 9}}, "assumed": 0.0}
+    stored["state"]["new_orders"] = stored["state"]["flow"]["new_orders"] = earlier
+    data = json.dumps(stored).encode()[:-1] + b',"more":[' + rest
+    restored = ZoneTwin.restore("pack", zone.config, SITE.settings, data).state
+    assert restored.flow.new_orders.stand_ins == restored.new_orders.stand_ins == {}
+    assert restored.flow.journeys == zone.state.flow.journeys
+    assert restored.flow.forecaster.issued == zone.state.flow.forecaster.issued

@@ -26,6 +26,7 @@ from twin.schema.event_fields import (
 )
 from twin.util import limits
 from twin.util.instants import format_instant, usual_instant
+from twin.util.json_text import encode_json
 
 if TYPE_CHECKING:
     EventTime = float
@@ -227,7 +228,7 @@ def event_fields(event: Event) -> dict[str, Any]:
 
 
 def event_json(event: Event) -> str:
-    return json.encode(event_fields(event)).decode()
+    return encode_json(event_fields(event)).decode()
 
 
 def _given_fields(struct: Struct) -> dict[str, Any]:

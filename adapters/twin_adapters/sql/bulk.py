@@ -10,6 +10,7 @@ from typing import Any
 from msgspec import json
 from sqlalchemy import Column, Connection, Dialect, Select, Table, Text, cast, func, select
 
+from twin.util.json_text import encode_json
 from twin_adapters.sql.schema import Moment
 
 _DOCUMENT_BYTES = 16 * 1024 * 1024
@@ -35,7 +36,7 @@ class BulkInsert:
         dialect = connection.dialect
         if dialect.name not in self._statements:
             self._statements[dialect.name] = self._statement(dialect)
-        document = json.encode(rows)
+        document = encode_json(rows)
         if len(document) > _DOCUMENT_BYTES and (half := len(rows) // 2):
             return self(connection, rows[:half]) + self(connection, rows[half:])
         return connection.exec_driver_sql(self._statements[dialect.name], (document.decode(),)).rowcount
