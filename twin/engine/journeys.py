@@ -12,7 +12,7 @@ from twin.engine.state import FlowState
 from twin.engine.zone import ZoneTwin
 from twin.forecasting.distribution import IssuedForecast, Quantiles
 from twin.forecasting.forecaster import NewOrder
-from twin.forecasting.new_orders import Workplace
+from twin.forecasting.new_orders import StandInConditions
 from twin.mirror import observations as seen
 from twin.mirror.journeys import Journey, JourneyTracker
 from twin.mirror.records import Order
@@ -152,6 +152,6 @@ class FlowJourneys:
 
         state = self._state
         assumed = sum(it.forecasts.assumed for it in zones)
-        place = Workplace({it.model.serve for it in zones}, assumed, state.journeys.completed)
+        conditions = StandInConditions({it.model.serve for it in zones}, assumed, state.journeys.completed)
         seed = state.forecaster.orders % 2**32
-        return state.new_orders.forecast(order, now, place, build, seed, zone, self.postponed.executor)
+        return state.new_orders.forecast(order, now, conditions, build, seed, zone, self.postponed.executor)

@@ -12,7 +12,7 @@ from twin.forecasting.boosting import Trainer
 from twin.forecasting.deciles import deciles
 from twin.forecasting.distribution import Quantiles
 from twin.forecasting.forecaster import Circumstances, NewOrder
-from twin.forecasting.new_orders import Workplace
+from twin.forecasting.new_orders import StandInConditions
 from twin.forecasting.snapshot import AskedOrders
 from twin.mirror import observations as seen
 from twin.mirror.records import Order
@@ -179,8 +179,8 @@ class ZoneForecasts:
                 given = self._network.alone(now, figures, None if NOWHERE in stations else sorted(stations))
                 return given, self._model.calendar.pause_left(now)
 
-            place = Workplace({self._model.serve}, self.assumed, state.floor.completed)
-            return state.new_orders.forecast(order, now, place, build, seed)()
+            conditions = StandInConditions({self._model.serve}, self.assumed, state.floor.completed)
+            return state.new_orders.forecast(order, now, conditions, build, seed)()
         parameters = state.parameters.get(state.estimates, now, state.forecaster.orders)
         if parameters is None:
             return None

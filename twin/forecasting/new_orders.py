@@ -67,7 +67,7 @@ class StandIns:
         return seconds
 
 
-class Workplace(NamedTuple):
+class StandInConditions(NamedTuple):
     """What decides whether a zone's or a flow's stand-ins still hold."""
 
     serves: set[str]
@@ -88,7 +88,7 @@ class NewOrderForecasts:
         self,
         order: Order,
         now: float,
-        place: Workplace,
+        conditions: StandInConditions,
         build: Callable[[], tuple[NetworkInput, float]],
         seed: int,
         zone: str = "",
@@ -98,18 +98,18 @@ class NewOrderForecasts:
 
         With an `executor` the simulation runs there, and the function that is returned waits for it.
         """
-        if place.assumed != self.assumed or len(self.stand_ins) > _MOST_CLASSES:
-            self.assumed = place.assumed
+        if conditions.assumed != self.assumed or len(self.stand_ins) > _MOST_CLASSES:
+            self.assumed = conditions.assumed
             self.stand_ins = {}
-        of_class = f"{zone} {_class_of(order, place.serves)}"
+        of_class = f"{zone} {_class_of(order, conditions.serves)}"
         ready = self.stand_ins.pop(of_class, None)
         if not (
             ready
             and now < ready.until
-            and place.completed < ready.until_completed
+            and conditions.completed < ready.until_completed
             and len(order.picks) <= ready.most_picks
         ):
-            ready = _simulated(order, place, *build(), seed, executor)
+            ready = _simulated(order, conditions, *build(), seed, executor)
         seconds = ready.take(order.created, now)
         if ready.taken <= ready.count:
             self.stand_ins[of_class] = ready
@@ -117,25 +117,25 @@ class NewOrderForecasts:
 
 
 def _simulated(
-    order: Order, place: Workplace, given: NetworkInput, pause: float, seed: int, executor: Executor | None
+    order: Order, conditions: StandInConditions, given: NetworkInput, pause: float, seed: int, executor: Executor | None
 ) -> StandIns:
     now, tasks = given.state[:2]
     keys = np.array([order_key(order.id)])
     coming = StandIns(now, 0.0, 0.0, 0)
     if len(tasks) * _STAND_IN_SHARE >= 1 and order.picks:
         own = tasks[tasks["order"] == keys[0]]
-        ahead = tasks["ready"][_are_ahead(tasks, own[0], place.serves)]
+        ahead = tasks["ready"][_are_ahead(tasks, own[0], conditions.serves)]
         waited = now - float(ahead.min())
         wanted = max(len(ahead) * _STAND_IN_SHARE, len(tasks) / _TASKS_PER_STAND_IN)
         mean_picks = float(given.capacity.baskets["lines"][: given.capacity.zones[0]["baskets"]] @ _shares(given))
         coming = StandIns(
             until=now + max(_STAND_IN_SHARE * max(waited, pause), len(tasks) / _TASKS_PER_STAND_IN),
-            until_completed=place.completed + wanted,
+            until_completed=conditions.completed + wanted,
             most_picks=4 * mean_picks + 2,
             count=int(max(wanted, _arrivals(given, pause) / _ARRIVALS_PER_STAND_IN if pause else 0.0)),
         )
         if coming.count:
-            due_step = waited / len(ahead) if "due" in place.serves and not _is_at_cutoff(order) else 0.0
+            due_step = waited / len(ahead) if "due" in conditions.serves and not _is_at_cutoff(order) else 0.0
             copies = _copies(own, coming.count, mean_picks, due_step)
             keys = keys[0] + _KEY_STEP * np.arange(coming.count + 1)
             given = given._replace(state=given.state._replace(tasks=joined([tasks, copies])))
