@@ -14,6 +14,7 @@ from tests.support.databases import postgres  # noqa: F401
 from tests.support.servers import Daemon, Mosquitto
 from tests.support.streams import emulated, messages, write_site
 from twin.config.site import Site
+from twin.engine.site import SiteTwin
 from twin.schema.events import event_json
 from twin.util.instants import parse_instant
 from twin_adapters.replay.backtest import replay
@@ -76,7 +77,7 @@ def test_journeys_and_counts_equal_a_replay_after_a_kill_and_after_a_takeover(tm
                 check(standby, 1800)
 
 
-def test_a_move_is_stored_published_and_seen_to_be_followed_after_a_restart(tmp_path):
+def test_a_move_is_stored_published_and_seen_to_be_followed_after_a_restart(tmp_path, monkeypatch):
     site = building((6, 2), cutoffs=TRUCKS) | {"settings": {"reorder_seconds": 0.1}}
     events, url = list(islice(emulated(site), 500)), f"{tmp_path}/twin.db"
     with (
@@ -84,7 +85,10 @@ def test_a_move_is_stored_published_and_seen_to_be_followed_after_a_restart(tmp_
         broker.listening("warehouse/dc1/+/decision", lambda it: json.loads(it.payload)) as heard,
     ):
         with running(broker, url, site) as twin:
-            twin.post("\n".join(map(event_json, events)))
+            with monkeypatch.context() as paused:  # A move made on the first half would have expired by the last event.
+                paused.setattr(SiteTwin, "has_dues", False)
+                twin.post("\n".join(map(event_json, events)))
+                twin.wait_for_events(applied=len(events))
             move = twin.wait(lambda: heard)[0]
         assert (move["kind"], move["zone"], move["action"]["from_zone"]) == ("move-staff", "pack", "pick")
         with running(broker, url, site) as twin:
