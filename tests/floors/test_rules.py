@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from tests.emulator.sites import ALL_ZONES
-from tests.floors.floors import BUSY_POOL, CARTS, SLOW_PICKS, TWO_SHIFTS, URGENT, order_times, played, watched
+from tests.floors.floors import BUSY_POOL, CARTS, MONDAY, SLOW_PICKS, TWO_SHIFTS, URGENT, order_times, played, watched
 from tests.live.twins import START, event
 from tests.support.command import twin_in_process
 from twin.schema.events import event_json
@@ -43,6 +43,13 @@ def test_carts_crew_and_trip_time_are_learned(orders_per_trip):
     learned = watched(events).report("z").learned
     assert (learned["orders_per_trip"], learned["servers"]) == (orders_per_trip, 2)
     assert learned["trip_time"]["mean"] == pytest.approx(200, rel=0.1)
+
+
+def test_a_break_that_a_large_crew_takes_in_mid_trip_is_not_learned_as_walking():
+    shift = {"start": "08:00", "end": "10:00", "breaks": ["09:00-09:30"]}
+    events = played(CARTS | {"servers": 60, "order_rate": 0.72, "shifts": [shift]}, 0.1, start=MONDAY + 7.5 * 3600)
+    trip_time = watched(events).report("z").learned["trip_time"]
+    assert trip_time == {"mean": pytest.approx(200, rel=0.03), "scv": pytest.approx(0.1, abs=0.03)}
 
 
 def test_an_order_on_a_long_trip_is_not_taken_for_lost_and_one_whose_completion_is_lost_is():

@@ -65,9 +65,18 @@ class WalkingTime:
     longest: float = 600.0
     """The fence: after a longer gap, the picker is taken to have been away."""
     seen: int = 0
+    last: float = 0.0
+    resumed: float = 0.0
+    """When the first gap ended after a lull of the whole crew."""
 
     def add(self, time: float, seconds: float) -> bool:
         """Returns whether the gap was work."""
+        before = self.last
+        self.last = time
+        if time - before > self.longest / 2:
+            self.resumed = time
+        elif seconds > self.longest and time - seconds < self.resumed:
+            return False  # A break counts once. With a gap from each of a large crew, the fence would move past it.
         self.latest.append(seconds)
         self.seen += 1
         if self.seen % 4 == 0 if self.seen < _GAPS_KEPT else self.seen % 32 == 0:
