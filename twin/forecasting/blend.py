@@ -6,8 +6,10 @@ adaptive conformal inference, in units that a second hump far away cannot blow u
 
 from bisect import bisect_left, insort
 from collections import deque
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from math import exp
+from operator import mul
 
 from twin.forecasting.boosting import LEVELS
 from twin.forecasting.distribution import Quantiles, least_spread
@@ -23,8 +25,8 @@ _KEPT_SHARE = 0.4
 _LEVEL_STEP, _MOST_LEVEL_SHIFT = 0.001, 0.06
 _MOST_NARROWING, _MOST_WIDENING = -0.8, 3.0
 
-Sources = tuple[Quantiles, Quantiles, Quantiles]
-"""The simulation's quantiles, those corrected by recent orders, and the trees'."""
+Sources = Sequence[float]
+"""The simulation's three quantiles, then those corrected by recent orders, then the trees'."""
 
 
 def pinball(level: float, quantile: float, actual: float) -> float:
@@ -75,11 +77,7 @@ class Blend:
     """The longest time of any order."""
 
     def mixed(self, sources: Sources) -> Quantiles:
-        simulated, corrected, learned = sources
-        p10, p50, p90 = (
-            weights[0] * simulated[at] + weights[1] * corrected[at] + weights[2] * learned[at]
-            for at, weights in enumerate(self.weights)
-        )
+        p10, p50, p90 = [sum(map(mul, weights, sources[at::3])) for at, weights in enumerate(self.weights)]
         return min(p10, p50), p50, max(p90, p50)
 
     def calibrated(self, mixed: Quantiles, simulated: Quantiles | None) -> Quantiles:
@@ -99,15 +97,18 @@ class Blend:
         losses = self.losses[1]
         return min(max(3 - 2 * (losses[SIMULATION] + 1e-9) / (min(losses) + 1e-9), 0.0), 1.0)
 
-    def learn(self, sources: Sources, mixed: Quantiles, issued: Quantiles, actual: float, open_orders: int) -> None:
+    def learn(
+        self, sources: Sources, mixed: Sequence[float], issued: Quantiles, actual: float, open_orders: int
+    ) -> None:
         below, above = _units(mixed)
-        self.low.add((mixed[0] - actual) / below, actual < issued[0], self._dependence, self.judged)
-        self.high.add((actual - mixed[2]) / above, actual > issued[2], self._dependence, self.judged)
+        dependence = self._dependence
+        self.low.add((mixed[0] - actual) / below, actual < issued[0], dependence, self.judged)
+        self.high.add((actual - mixed[2]) / above, actual > issued[2], dependence, self.judged)
         self.judged += 1
         step = 1 / min(self.judged, self._loss_memory)
         self.together += (open_orders - self.together) * max(step, 0.002)
         for at, level in enumerate(LEVELS):
-            losses = [pinball(level, source[at], actual) for source in sources]
+            losses = [pinball(level, quantile, actual) for quantile in sources[at::3]]
             # Scaled, so that one wild outcome cannot outweigh a day of usual ones.
             usual = self.usual_loss[at] or sum(losses) / 3
             scale = 1 / (usual + max(losses) / 20 + 1e-9)
@@ -138,7 +139,7 @@ class Blend:
         return [weight / sum(weights) for weight in weights]
 
 
-def _units(quantiles: Quantiles) -> tuple[float, float]:
+def _units(quantiles: Sequence[float]) -> tuple[float, float]:
     """Each side's spread, but no more than the median and the other side's spread suggest."""
     p10, p50, p90 = quantiles
     least = least_spread(p50) / 10

@@ -12,7 +12,7 @@ from dataclasses import dataclass, field
 from math import copysign, exp
 from operator import mul
 
-from twin.forecasting.distribution import Groups, IssuedForecast, Quantiles, least_spread
+from twin.forecasting.distribution import Groups, IssuedForecast, Quantiles, least_spread, packed
 
 _GROUP_MEMORY, _BIAS_MEMORY, _MOST_GROUPS = 20, 400, 3_000
 # Orders that share a round or a queue err together, so these memories hold far fewer independent outcomes.
@@ -73,7 +73,7 @@ class ConformalIntervals:
         return min(max(-low, 0.0), most), min(max(high, 0.0), most)
 
     def add(self, forecast: IssuedForecast, actual: float) -> None:
-        p10, p50, p90 = forecast.sources[1] if forecast.sources else forecast.quantiles
+        p10, p50, p90 = forecast.sources[3:6] if forecast.sources else forecast.quantiles
         miss = (actual - p50) / (forecast.above if actual > p50 else forecast.below)
         self.recent.append(miss)
         insort(self.ranked, miss)
@@ -120,7 +120,9 @@ class Calibration:
         doubt = sum(weight * abs(expert - p50) for weight, expert in zip(weights, experts, strict=True))
         below = trust * (m50 - m10) + (1 - trust) * seen_below + doubt
         above = trust * (m90 - m50) + (1 - trust) * seen_above + doubt
-        return self._stretched(IssuedForecast((p50, p50, p50), serial, baseline, trust, m50, experts, below, above))
+        return self._stretched(
+            IssuedForecast((p50, p50, p50), serial, baseline, trust, m50, packed(experts), below, above)
+        )
 
     def recent_times(self, groups: Groups, otherwise: float) -> list[float]:
         """The median time of each group's last orders; then their product's extremes, and its station's very last."""

@@ -4,8 +4,14 @@ That is a logistic with a scale of its own on each side of the median, so the od
 to the next.
 """
 
+from array import array
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import chain
 from math import exp, log
+from typing import Annotated
+
+from pydantic import PlainSerializer, PlainValidator
 
 from twin.schema.reports import Forecast
 
@@ -18,6 +24,20 @@ _LOG_9 = log(9)
 _NARROWEST_SHARE, _NARROWEST = 0.01, 1e-3
 
 
+def packed(numbers: Iterable[float]) -> Sequence[float]:
+    """The numbers as an array. That takes under half the memory of a tuple, and each open order has several."""
+    return array("d", tuple(numbers))
+
+
+_Experts = Annotated[Sequence[float], PlainValidator(lambda it: packed(it) or ()), PlainSerializer(list, list[float])]
+_Mixed = Annotated[Sequence[float], PlainValidator(packed), PlainSerializer(tuple, Quantiles)]
+_Sources = Annotated[
+    Sequence[float],
+    PlainValidator(lambda it: packed(chain(*it))),
+    PlainSerializer(lambda it: (tuple(it[:3]), tuple(it[3:6]), tuple(it[6:])), tuple[Quantiles, Quantiles, Quantiles]),
+]
+
+
 @dataclass(slots=True)
 class IssuedForecast:
     """The forecast made when an order was created, with what is needed to learn from its outcome."""
@@ -28,12 +48,13 @@ class IssuedForecast:
     trust: float
     """How much of it rests on the model."""
     model: float | None = None
-    experts: tuple[float, ...] = ()
+    experts: _Experts = ()
     below: float = 0.0
     """This and `above` are the spreads before calibration."""
     above: float = 0.0
-    sources: tuple[Quantiles, Quantiles, Quantiles] | None = None
-    mixed: Quantiles | None = None
+    sources: _Sources | None = None
+    """The three quantiles of each source in turn."""
+    mixed: _Mixed | None = None
     """The blend of the `sources`, before the last calibration."""
 
 

@@ -14,7 +14,7 @@ from twin.forecasting.accuracy import Scores
 from twin.forecasting.blend import SIMULATION, TREES, Blend
 from twin.forecasting.boosting import Trainer
 from twin.forecasting.calibration import Calibration
-from twin.forecasting.distribution import Groups, IssuedForecast, Quantiles
+from twin.forecasting.distribution import Groups, IssuedForecast, Quantiles, packed
 from twin.forecasting.learned import LearnedLayer, OpenExample
 from twin.mirror.records import Order
 
@@ -92,9 +92,10 @@ class Forecaster:
             *met.figures,
         ]
         learned = self.learned.forecast(features, base, trainer)
-        forecast.sources = simulated or corrected, corrected, learned or corrected
-        forecast.mixed = self.blend.mixed(forecast.sources)
-        forecast.quantiles = self.blend.calibrated(forecast.mixed, simulated)
+        forecast.sources = packed((simulated or corrected) + corrected + (learned or corrected))
+        mixed = self.blend.mixed(forecast.sources)
+        forecast.mixed = packed(mixed)
+        forecast.quantiles = self.blend.calibrated(mixed, simulated)
         if simulated:
             forecast.trust += (1 - forecast.trust) * self.blend.weights[1][SIMULATION]
         self.issued[order.id] = forecast
