@@ -1,4 +1,4 @@
-"""The simulation's two priority queues: a binary heap of events, and skew heaps of the tasks that wait at a node.
+"""The simulation's two priority queues: a 4-ary heap of events, and skew heaps of the tasks that wait at a node.
 
 Tasks mostly come in a few ascending sequences, such as one for each cut-off. As in patience sorting, a task is chained
 behind the last one of such a sequence, and only each chain's first is in the heap. So the heap stays small.
@@ -20,9 +20,9 @@ QUEUED = record(
 @kernel
 def push_event(events: Records, count: int, time: float, kind: int, place: int, job: int) -> None:
     hole = count
-    while hole > 0 and events[(hole - 1) // 2].time > time:
-        events[hole] = events[(hole - 1) // 2]
-        hole = (hole - 1) // 2
+    while hole > 0 and events[(hole - 1) >> 2].time > time:
+        events[hole] = events[(hole - 1) >> 2]
+        hole = (hole - 1) >> 2
     event = events[hole]
     event.time = time
     event.kind = kind
@@ -35,15 +35,21 @@ def drop_first_event(events: Records, count: int) -> None:
     last = count - 1
     time = events[last].time
     hole = 0
-    while 2 * hole + 1 < last:
-        child = 2 * hole + 1
-        # With no branch, since no processor could predict it.
-        child += (child + 1 < last) & (events[child + 1].time < events[child].time)
+    while 4 * hole + 1 < last:
+        child = 4 * hole + 1
+        # With no branch, since no processor could predict it. The last event stands in for children that are missing.
+        left = _earlier(events, child, min(child + 1, last))
+        child = _earlier(events, left, _earlier(events, min(child + 2, last), min(child + 3, last)))
         if events[child].time >= time:
             break
         events[hole] = events[child]
         hole = child
     events[hole] = events[last]
+
+
+@kernel
+def _earlier(events: Records, one: int, other: int) -> int:
+    return int(one + (other - one) * (events[other].time < events[one].time))
 
 
 @kernel
