@@ -8,8 +8,9 @@ from tests.support.faults import database_away
 from tests.support.servers import Postgres, wait_until
 from tests.support.streams import Publisher, emulated, messages
 from twin.engine.zone import ZoneTwin
+from twin.schema.events import event_json
 from twin.zones import kinds
-from twin_adapters.daemon import analyst, intake
+from twin_adapters.daemon import analyst, applier, intake
 from twin_adapters.daemon.applier import Applier
 from twin_adapters.prometheus.scrape import scrape
 
@@ -123,6 +124,38 @@ def test_under_overload_forecasts_are_thinned_and_events_are_not(broker, tmp_pat
     assert calm.thinned == 0
     assert rushed.thinned > 2_000
     assert rushed.scored > 0
+
+
+@pytest.mark.parametrize("stops", [False, True])
+def test_a_burst_is_stored_ahead_of_the_twin_and_read_back_from_the_journal(tmp_path, monkeypatch, stops):
+    events = list(islice(emulated(SITE), 1_500))
+    bodies = ["\n".join(map(event_json, events[max(at - 5, 0) : at + 100])) for at in range(0, len(events), 100)]
+
+    def floor(twin):
+        assert twin.wait_for_events(applied=len(events)) == {"applied": len(events), "duplicate": 70, "rejected": 0}
+        zones = twin.reads.state().zones
+        return {name: (it.open_orders, [at.pick_time for at in it.stations.values()]) for name, it in zones.items()}
+
+    site = SITE | {"settings": {"reorder_seconds": 0.0}}
+    with running(None, f"{tmp_path}/calm.db", site) as twin:
+        for body in bodies:
+            twin.post(body)
+        expected = floor(twin)
+    monkeypatch.setattr(applier, "_MOST_IN_MEMORY", 300)
+    url = f"{tmp_path}/burst.db"
+    with running(None, url, site) as twin:
+        ownership = twin.daemon.ownership
+        with ownership.zones["line"].lock:  # The twin stands still.
+            for body in bodies:
+                twin.post(body)
+            assert query(url, "SELECT count(*) FROM events") == [(len(events),)]
+            assert sum(it.commit.events for it in list(ownership._applier._queue)) == 300
+            twin.stopping = stops
+            wait_until(lambda: ownership._applier._finishing == stops)
+        if not stops:
+            assert floor(twin) == expected
+    with running(None, url, site) as twin:
+        assert floor(twin) == expected
 
 
 def test_a_dead_worker_ends_the_daemon(broker, tmp_path, monkeypatch):

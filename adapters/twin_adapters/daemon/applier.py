@@ -1,4 +1,7 @@
-"""Gives stored events to the twins, on a thread of its own, so that no commit waits for a forecast."""
+"""Gives stored events to the twins, on a thread of its own, so that no commit waits for a forecast.
+
+In a burst, storing runs ahead. What does not fit in the queue is read back from the journal when its turn comes.
+"""
 
 import threading
 import time
@@ -8,13 +11,15 @@ from typing import NamedTuple
 
 from twin_adapters.daemon.checkpointing import Checkpointer
 from twin_adapters.daemon.flow import RunningFlow
-from twin_adapters.sql.journal import Stored
+from twin_adapters.sql.journal import Journal, Stored
 
 _BUSY_EVENTS = 1_000
 """With more than these still to apply, analysis and advice are done less often."""
 _BEHIND_EVENTS = 5_000
 """Only with more than these are forecasts thinned, so that a stall of a second or two costs none."""
-_MOST_EVENTS = 10_000
+_MOST_IN_MEMORY = 40_000
+_MOST_EVENTS = 1_000_000
+"""Storing waits beyond these, since a restart has to replay them before it is ready."""
 _BUSY_SECONDS = 1.0
 
 
@@ -32,19 +37,29 @@ class Commit(NamedTuple):
         return sum(len(zone.events) for zone in self.stored.values())
 
 
+class _Queued(NamedTuple):
+    """A commit that awaits its turn. Unless it `is_in_memory`, it has only the positions of its `events`."""
+
+    commit: Commit
+    events: int
+    is_in_memory: bool
+
+
 class Applier:
     """A bounded queue of commits, and the thread's loop that applies them."""
 
     def __init__(
         self,
         flows: dict[str, RunningFlow],
+        journal: Journal,
         is_warm: Callable[[str], bool],
         saver: Checkpointer,
         yield_to_scrapes: Callable[[], None],
     ) -> None:
         self._flows, self._is_warm, self._saver, self._yield_to_scrapes = flows, is_warm, saver, yield_to_scrapes
-        self._commits: deque[Commit] = deque()
-        self._events = 0
+        self._journal = journal
+        self._queue: deque[_Queued] = deque()
+        self._events = self._in_memory = 0
         self._changed = threading.Condition()
         self._finishing = False
         self._busy_until = self._behind_until = 0.0
@@ -57,18 +72,23 @@ class Applier:
     @property
     def oldest(self) -> float | None:
         with self._changed:
-            return self._commits[0].arrived if self._commits else None
+            return self._queue[0].commit.arrived if self._queue else None
 
     def put(self, commit: Commit) -> None:
         """Waits while too much is queued, which leaves the rest with the broker."""
         with self._changed:
             self._changed.wait_for(lambda: self._events < _MOST_EVENTS or self._finishing)
-            self._commits.append(commit)
-            self._events += commit.events
+            events = commit.events
+            is_in_memory = not events or self._in_memory < _MOST_IN_MEMORY
+            if not is_in_memory:
+                commit = commit._replace(stored={name: Stored([], it.position) for name, it in commit.stored.items()})
+            self._queue.append(_Queued(commit, events, is_in_memory))
+            self._events += events
+            self._in_memory += events * is_in_memory
             self._changed.notify_all()
 
     def finish(self) -> None:
-        """`run` returns once what is queued is applied."""
+        """`run` returns at the first commit that is only in the journal, and leaves it to the next start."""
         with self._changed:
             self._finishing = True
             self._changed.notify_all()
@@ -76,17 +96,27 @@ class Applier:
     def run(self) -> None:
         while True:
             with self._changed:
-                self._changed.wait_for(lambda: self._commits or self._finishing)
-                if not self._commits:
+                self._changed.wait_for(lambda: self._queue or self._finishing)
+                if not self._queue or (self._finishing and not self._queue[0].is_in_memory):
                     return
-                commit = self._commits[0]
+                commit, events, is_in_memory = self._queue[0]
             if not self.busy:
                 self._yield_to_scrapes()
-            self._apply(commit)
+            self._apply(commit if is_in_memory else self._read_back(commit))
             with self._changed:
-                self._events -= self._commits.popleft().events
+                self._queue.popleft()
+                self._events -= events
+                self._in_memory -= events * is_in_memory
                 self._changed.notify_all()
             self._saver.take_if_due(idle=not commit.stored)
+
+    def _read_back(self, commit: Commit) -> Commit:
+        reached = {name: zone.position for flow in self._flows.values() for name, zone in flow.zones.items()}
+        stored = {
+            name: Stored(self._journal.events(name, reached[name], it.position), it.position)
+            for name, it in commit.stored.items()
+        }
+        return commit._replace(stored=stored)
 
     def _apply(self, commit: Commit) -> None:
         now = time.monotonic()

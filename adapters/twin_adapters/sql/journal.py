@@ -10,6 +10,7 @@ from sqlalchemy import Connection, bindparam, func, select
 from sqlalchemy.exc import DataError
 
 from twin.schema.event_fields import printable
+from twin.schema.event_models import read_event
 from twin.schema.events import Event
 from twin_adapters.decoding.memory import MemoryEntry
 from twin_adapters.decoding.outcomes import Accepted, excerpt, stable_id
@@ -158,6 +159,10 @@ class Journal:
         while page := self._writer.write(lambda connection: read_page(connection, zone_id, after, last)):  # noqa: B023
             yield page
             after = page[-1][0]
+
+    def events(self, zone: str, after: int, last: int) -> list[Event]:
+        """Those past one position and up to another."""
+        return [read_event(text) for page in self.pages(zone, after, last) for _, _, text in page]
 
     def memory(self) -> list[MemoryEntry]:
         """What the decoder knew after the last commit."""
