@@ -14,7 +14,7 @@ from statistics import median
 
 from msgspec import structs
 
-from benchmarks.load import SORTER_SITE, applied, daemon_rate, resident_megabytes, verdict, wait_for_models
+from benchmarks.load import SORTER_SITE, applied, daemon_rates, resident_megabytes, verdict, wait_for_models
 from tests.support.servers import Daemon, Mosquitto
 from tests.support.streams import Publisher, emulated, messages, write_site
 
@@ -40,7 +40,7 @@ class Subject:
 
     def drain(self):
         backlog = messages(SORTER_SITE, islice(self.stream, BACKLOG))
-        self.rates.append(daemon_rate(self.broker, self.daemon, backlog, BACKLOG))
+        self.rates.append(daemon_rates(self.broker, self.daemon, backlog, BACKLOG).applied)
 
     def restart(self):
         before = applied(self.daemon)

@@ -2,6 +2,7 @@
 
 1. Throughput. A paho client that does nothing, mqtt-exporter and `twin run` each drain the same backlog in turn; the
    figures are medians over the rounds. mqtt-exporter subscribes at QoS 0 and stores nothing. The others acknowledge.
+   The twin is timed twice: until the last event is committed, and until it has been applied as well.
 2. Latency. At 2,000 events a second, with the rack floor's optimiser at work and a scrape every second, the time from
    each publish until another process can read the event from the database.
 3. The time of those scrapes. The site has 1,003 stations.
@@ -21,7 +22,7 @@ from contextlib import ExitStack, closing
 from itertools import islice
 from statistics import median, quantiles
 
-from benchmarks.load import SORTER_SITE, daemon_rate, drain_seconds, sorter, verdict, wait_for_models
+from benchmarks.load import SORTER_SITE, Rates, daemon_rates, drain_seconds, sorter, stored, verdict, wait_for_models
 from tests.support.servers import Daemon, Mosquitto, Server
 from tests.support.shared import ROOT
 from tests.support.streams import Publisher, emulated, messages, write_site
@@ -94,7 +95,7 @@ class Exporter(Daemon):
 
 def rival_rate(broker, rival, backlog):
     goal = rival.taken() + len(backlog)
-    return len(backlog) / drain_seconds(broker, rival.process, backlog, lambda: rival.taken() >= goal)
+    return len(backlog) / drain_seconds(broker, rival.process, backlog, lambda: rival.taken() >= goal)[0]
 
 
 def throughput(events, rounds, exporter_program):
@@ -108,20 +109,26 @@ def throughput(events, rounds, exporter_program):
         for _ in range(rounds):
             backlog = messages(SORTER_SITE, islice(stream, events))
             rates["bare"].append(rival_rate(bare_broker, bare, backlog))
-            rates["single"].append(daemon_rate(broker, daemon, backlog, events))
+            rates["single"].append(daemon_rates(broker, daemon, backlog, events))
             arrays = messages(SORTER_SITE, islice(stream, events), 100)
-            rates["arrays"].append(daemon_rate(broker, daemon, arrays, events))
+            rates["arrays"].append(daemon_rates(broker, daemon, arrays, events))
             if exporter:
                 rates["exporter"].append(rival_rate(exporter_broker, exporter, backlog))
         accuracy = daemon.state()["zones"]["line"]["accuracy"]
-    bare, single, arrays = (median(rates[name]) for name in ("bare", "single", "arrays"))
+    bare = median(rates["bare"])
+    single, arrays = (Rates(*map(median, zip(*rates[name], strict=True))) for name in ("single", "arrays"))
     print(f"bare paho client: {bare:,.0f} events/s, of {sum(len(text) for _, text in backlog) / events:.0f} bytes each")
     if exporter:
         print(f"mqtt-exporter: {median(rates['exporter']):,.0f} events/s = {median(rates['exporter']) / bare:.2f} ×")
     else:
         print("mqtt-exporter: not measured; install it, or name it with --exporter")
-    verdict(f"twin, 1 event a message: {single:,.0f}/s = {single / bare:.2f} ×", "≥ 0.8 ×", single >= 0.8 * bare)
-    verdict(f"twin, 100 events a message: {arrays:,.0f}/s = {arrays / bare:.2f} ×", "> 1 ×", arrays > bare)
+
+    def figure(form, own):
+        stages = (f"{stage} {rate:,.0f}/s = {rate / bare:.2f} ×" for stage, rate in own._asdict().items())
+        return f"twin, {form} a message: {', '.join(stages)}"
+
+    verdict(figure("1 event", single), "stored ≥ 0.8 ×", single.stored >= 0.8 * bare)
+    verdict(figure("100 events", arrays), "stored > 1 ×", arrays.stored > bare)
     print(f"  at this load {accuracy['scored']:,} orders were forecast and {accuracy['thinned']:,} thinned")
 
 
@@ -196,8 +203,7 @@ def latency(seconds):
             thread.start()
         while not seen or seen[-1][0] < len(backlog):
             assert daemon.process.poll() is None, daemon.log()
-            (stored,) = database.execute("SELECT sum(applied) FROM zones").fetchone()
-            seen.append((stored - len(opening), time.perf_counter()))
+            seen.append((stored(database) - len(opening), time.perf_counter()))
             time.sleep(0.002)
         for thread in threads:
             thread.join()

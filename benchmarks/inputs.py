@@ -17,7 +17,7 @@ from itertools import islice
 from pathlib import Path
 from statistics import median
 
-from benchmarks.load import SORTER_SITE, daemon_rate, verdict, wait_for_models
+from benchmarks.load import SORTER_SITE, daemon_rates, verdict, wait_for_models
 from tests.support.command import TWIN
 from tests.support.servers import Daemon, Mosquitto
 from tests.support.streams import emulated, messages, write_site
@@ -84,7 +84,7 @@ def mapped_against_native(events, rounds):
         for _ in range(rounds):
             for form, encode in forms.items():
                 backlog = encode(islice(stream, events))
-                whole[form].append(daemon_rate(broker, daemon, backlog, events))
+                whole[form].append(daemon_rates(broker, daemon, backlog, events).applied)
                 decoding[form].append(decoder_rate(backlog))
         assert daemon.state()["events"]["rejected"] == 0
     native, mapped = map(median, decoding.values())

@@ -10,8 +10,8 @@ daemons  A daemon on Mosquitto and SQLite takes the night no faster than it can 
          memory is read then, and after a restart. A second daemon has the same building, opened at 08:00 with no
          backlog. They take turns at receiving events at a steady rate, while /api/v1/state is read every second. The
          delay runs from each publish until another process can read the event from the database.
-growth   A daemon takes the events at full speed, which thins its first forecasts. Its peak resident memory is read at
-         08:20, and at 08:20 on each of the next days.
+growth   A daemon takes the events at full speed, which thins its first forecasts, or with `--every-forecast` no faster
+         than it can make them. Its peak resident memory is read at 08:20, and at 08:20 on each of the next days.
 """
 
 import argparse
@@ -27,7 +27,7 @@ from itertools import islice
 from pathlib import Path
 from statistics import median, quantiles
 
-from benchmarks.load import applied, verdict, wait_for_models
+from benchmarks.load import applied, stored, verdict, wait_for_models
 from tests.support.servers import Daemon, Mosquitto
 from tests.support.streams import Publisher, messages, write_site
 from twin.config.site import Site
@@ -188,7 +188,7 @@ class Subject:
         with closing(sqlite3.connect(self.daemon.directory / "twin.db")) as database:
             while counts[-1] < len(backlog):
                 assert self.daemon.process.poll() is None, self.daemon.log()
-                counts.append(database.execute("SELECT sum(applied) FROM zones").fetchone()[0] - self.sent)
+                counts.append(stored(database) - self.sent)
                 times.append(time.perf_counter())
                 time.sleep(0.002)
         for thread in threads:
@@ -234,12 +234,12 @@ def daemons(options):
         latency(stack, subject, options)
 
 
-def growth(days):
+def growth(days, ahead):
     with ExitStack() as stack:
-        subject = Subject(stack, EVENING, THINNING)
+        subject = Subject(stack, EVENING, ahead)
         first = memory(subject)
         for _ in range(days):
-            subject.fill(subject.emulation.run(DAY), THINNING)
+            subject.fill(subject.emulation.run(DAY), ahead)
             more = memory(subject) / first - 1
             verdict(f"the peak has grown by {more:.0%}", "< 20%", more < 0.2)
 
@@ -251,8 +251,10 @@ def main():
     parser.add_argument("--seconds", type=int, default=30, help="of each turn")
     parser.add_argument("--rounds", type=int, default=2)
     parser.add_argument("--days", type=int, default=1, help="after the first morning, for the growth")
+    parser.add_argument("--every-forecast", action="store_true", help="measure the growth at a pace that thins none")
     options = parser.parse_args()
-    parts = {"models": models, "daemons": lambda: daemons(options), "growth": lambda: growth(options.days)}
+    ahead = FORECASTING if options.every_forecast else THINNING
+    parts = {"models": models, "daemons": lambda: daemons(options), "growth": lambda: growth(options.days, ahead)}
     with rare_collections():
         for name, part in parts.items():
             if options.only in (None, name):

@@ -1,15 +1,16 @@
 """What the daemon's benchmarks share: a site, a timed backlog, and the form of their lines."""
 
 import signal
+import sqlite3
 import time
+from contextlib import closing
 from pathlib import Path
+from typing import NamedTuple
 
 from tests.support.streams import Publisher
 
 HELD_BACK = 200
 """The last events wait out the reorder window, so a timing stops this many short of the end."""
-FASTEST = 50_000
-"""The most events a second that a timing of the daemon can show."""
 
 
 def sorter(stations, load=0.6):
@@ -26,11 +27,15 @@ def sorter(stations, load=0.6):
 SORTER_SITE = {"name": "bench", "zones": {"line": sorter(8)}}
 
 
-def drain_seconds(broker, process, backlog, is_done, quiet_seconds=0.0):
-    """Freezes a subscriber while the broker takes a backlog for it, then times it until it has taken all in.
+class Rates(NamedTuple):
+    """Events a second: until the last is committed, and until the twin has applied it too."""
 
-    For the first `quiet_seconds` it is not asked, since answering slows it down. They count in any case.
-    """
+    stored: float
+    applied: float
+
+
+def drain_seconds(broker, process, backlog, *stages):
+    """Freezes a subscriber while the broker takes a backlog for it. Gives the time until each stage holds, in turn."""
     process.send_signal(signal.SIGSTOP)
     try:
         with Publisher(broker.port) as publisher:
@@ -38,26 +43,32 @@ def drain_seconds(broker, process, backlog, is_done, quiet_seconds=0.0):
     finally:
         process.send_signal(signal.SIGCONT)
     began = time.perf_counter()
-    time.sleep(quiet_seconds)
-    while not is_done():
-        assert process.poll() is None, "the subscriber has ended"
-        assert time.perf_counter() - began < 300, "the subscriber did not take in the backlog"
-        time.sleep(0.05)
-    return time.perf_counter() - began
+    seconds = []
+    for is_done in stages:
+        while not is_done():
+            assert process.poll() is None, "the subscriber has ended"
+            assert time.perf_counter() - began < 300, "the subscriber did not take in the backlog"
+            time.sleep(0.05)
+        seconds.append(time.perf_counter() - began)
+    return seconds
+
+
+def stored(database):
+    """The events that another process can read."""
+    return database.execute("SELECT coalesce(sum(applied), 0) FROM zones").fetchone()[0]
 
 
 def applied(daemon):
     return sum(zone["events"]["applied"] for zone in daemon.api("health")["zones"].values())
 
 
-def daemon_rate(broker, daemon, backlog, events):
-    """Events a second, each committed, acknowledged and applied to the twin."""
+def daemon_rates(broker, daemon, backlog, events):
     goal = applied(daemon) + events
-    seconds = drain_seconds(
-        broker, daemon.process, backlog, lambda: applied(daemon) >= goal - HELD_BACK, events / FASTEST
-    )
+    with closing(sqlite3.connect(daemon.directory / "twin.db")) as database:
+        stages = lambda: stored(database) >= goal, lambda: applied(daemon) >= goal - HELD_BACK
+        until_stored, until_applied = drain_seconds(broker, daemon.process, backlog, *stages)
     daemon.wait(lambda: applied(daemon) >= goal)
-    return (events - HELD_BACK) / seconds
+    return Rates(events / until_stored, (events - HELD_BACK) / until_applied)
 
 
 def wait_for_models(daemon):
