@@ -1,6 +1,7 @@
 """A replay gives the same result however its work is spread over threads and processes."""
 
 import io
+import json
 from pathlib import Path
 
 import pytest
@@ -11,7 +12,8 @@ from twin.config.site import Site
 from twin.engine.flow import FlowTwin
 from twin.schema.events import event_json
 from twin_adapters.emulator.emulation import Emulation
-from twin_adapters.replay import backtest, side_by_side
+from twin_adapters.replay import backtest, head_start, side_by_side
+from twin_adapters.replay.wanted import Wanted
 
 POOL = {"kind": "pool", "stations": ["main"], "servers": 2, "pick_time": {"mean": 19.0, "scv": 0.5}}
 SITE = {
@@ -72,3 +74,50 @@ def test_flows_stay_whole_and_are_shared_by_their_events():
 
 def test_no_jobs_is_refused(log, tmp_path):
     assert "--jobs" in twin("replay", write_site(tmp_path, SITE), log, "--jobs", 0, expect=2).stderr
+
+
+@pytest.fixture
+def head_starts(monkeypatch):
+    """The number of events that each replay has kept from its head start."""
+    kept = []
+    confirmed = head_start.HeadStart.confirmed
+
+    def counted(self, wanted):
+        assert self.given > 1_000
+        processes = confirmed(self, wanted)
+        kept.append(self.given)
+        return processes
+
+    monkeypatch.setattr(head_start, "_ENTRIES_FOR_A_GUESS", 500)
+    monkeypatch.setattr(side_by_side, "_EVENTS_AT_ONCE", 300)
+    monkeypatch.setattr(side_by_side, "_BATCHES_AHEAD", 1_000)
+    monkeypatch.setattr(head_start.HeadStart, "confirmed", counted)
+    return kept
+
+
+def test_a_head_start_changes_nothing(log, in_turn, head_starts):
+    assert replayed(log, jobs=2) == in_turn
+    assert head_starts[0] > 1_000
+
+
+@pytest.mark.parametrize("last", ["an early event", "a placeholder date"])
+def test_a_head_start_is_discarded_if_the_logs_end_changes_its_beginning(log, tmp_path, request, last):
+    *lines, _, _ = log.read_text().splitlines()
+    first = json.loads(lines[0])
+    if last == "an early event":
+        lines.append(json.dumps(first | {"id": "late", "order": "late"}))
+    else:
+        lines.insert(0, json.dumps(first | {"id": "unset", "order": "unset", "time": "1970-01-01T00:00:05Z"}))
+    path = tmp_path / "log.jsonl"
+    path.write_text("\n".join(lines))
+    expected = replayed(path)
+    kept = request.getfixturevalue("head_starts")
+    assert replayed(path, jobs=2) == expected
+    assert kept == [0]
+
+
+def test_a_rough_count_of_the_events_gives_the_same_sample_of_the_zones():
+    only_journeys = Wanted(forecasts=False, journeys=True)
+    samples = [only_journeys.for_log_of(events).zone_sample for events in (0, 80_000, 200_000, 300_000, 3_000_000)]
+    assert samples == [20, 20, 80, 80, 1_280]
+    assert Wanted(forecasts=True, journeys=True).for_log_of(3_000_000).zone_sample == 1

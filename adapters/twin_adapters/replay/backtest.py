@@ -1,7 +1,8 @@
 """Runs a site's twins over recorded files."""
 
-import os
+from contextlib import ExitStack, closing
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 from typing import TextIO
 
@@ -10,14 +11,14 @@ from twin.schema.reports import EventCounts, SiteReport
 from twin_adapters.files.text import TextFile
 from twin_adapters.garbage import rare_collections
 from twin_adapters.replay.entries import ReadOptions
+from twin_adapters.replay.head_start import HeadStart
 from twin_adapters.replay.intake import Progress, RecordedEvents
 from twin_adapters.replay.sheets import DecisionSheet
+from twin_adapters.replay.side_by_side import SideBySide, jobs_worth_starting, shares_of
 from twin_adapters.replay.spool import scratch_database
+from twin_adapters.replay.wanted import Sheets, Wanted
 
 _AS_FOUND = ReadOptions()
-_EVENTS_PER_JOB = 50_000
-"""Fewer do not repay the seconds that a process takes to start."""
-_MOST_JOBS = 8
 
 
 @dataclass(slots=True)
@@ -47,19 +48,31 @@ def replay(
     Up to `jobs` processes share the flows. With None, there is one for each core if the log is long.
     Decisions and outlooks span the flows, and are made by one process.
     """
-    with rare_collections(), scratch_database() as database:
+    with rare_collections(), scratch_database() as database, ExitStack() as stack:
         intake = RecordedEvents(site, [TextFile(path, options.encoding) for path in paths], options, database)
-        intake.read(progress)
-        # Loaded only now, so that a bad file is refused at once.
-        from twin_adapters.replay.outputs import Sheets, Wanted, recording
-        from twin_adapters.replay.side_by_side import replay_side_by_side, shares_of
-
-        wanted = Wanted(forecasts is not None, journeys is not None, intake.distinct)
+        wanted = Wanted(forecasts is not None, journeys is not None)
         sheets = Sheets.of(wanted, database)
-        jobs = 1 if decisions or outlooks else jobs or _jobs_worth_starting(intake.distinct)
-        if len(shares := shares_of(site, intake.events_by_zone, jobs)) > 1:
-            outcome = replay_side_by_side(site, shares, intake.admitted(by_time, progress), wanted, sheets)
+        jobs = 1 if decisions or outlooks else jobs
+        head_start = stack.enter_context(closing(HeadStart(site, intake, by_time, wanted, sheets, jobs)))
+
+        def while_reading(stage: str, done: int, total: int) -> None:
+            progress(stage, done, total)
+            head_start.go_on(done / max(total, 1))
+
+        intake.read(while_reading)
+        wanted = wanted.for_log_of(intake.distinct)
+        processes = head_start.confirmed(wanted)
+        shares = shares_of(site, intake.events_by_zone, jobs or jobs_worth_starting(intake.distinct))
+        if processes is None and len(shares) > 1:
+            processes = stack.enter_context(closing(SideBySide(site, shares, wanted, sheets)))
+        if processes:
+            for spooled in islice(intake.admitted(by_time, progress), head_start.given, None):
+                processes.add(spooled)
+            outcome = processes.finish()
         else:
+            # Loaded only now, so that a bad file is refused at once.
+            from twin_adapters.replay.outputs import recording
+
             decided = DecisionSheet(database)
             with recording(site, site.zones, wanted, sheets) as recorder:
                 if decisions:
@@ -78,8 +91,3 @@ def replay(
             sheets.journeys.write(journeys)
     counts = EventCounts(outcome.applied, intake.duplicates, intake.skipped.count)
     return Replayed(SiteReport(site.name, counts, outcome.zones, outcome.outlook), intake.notes())
-
-
-def _jobs_worth_starting(events: int) -> int:
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    return max(min(cores, _MOST_JOBS, events // _EVENTS_PER_JOB), 1)

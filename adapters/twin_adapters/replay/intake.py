@@ -42,6 +42,8 @@ class RecordedEvents:
         self._fields_left_out = Skipped("lost a field")
         self._ignored = 0
         self._with_receipts: set[int] = set()
+        self._is_table: list[bool] = []
+        self._is_corrected = False
 
     @property
     def duplicates(self) -> int:
@@ -50,6 +52,15 @@ class RecordedEvents:
     @property
     def distinct(self) -> int:
         return self._spool.kept
+
+    def count_now(self) -> int:
+        """The distinct events so far, while the files are being read."""
+        self._spool.settle()
+        return self._spool.kept
+
+    @property
+    def is_in_order(self) -> bool:
+        return self._spool.is_in_order
 
     @property
     def events_by_zone(self) -> dict[str, int]:
@@ -69,6 +80,7 @@ class RecordedEvents:
         files = self._recording.files
         done, total = 0, sum(file.size for file in files)
         for index, file in enumerate(files):
+            self._is_table.append(detect_format(file) is Format.TABLE)
             for count, entry in enumerate(self._recording.entries(file)):
                 self.entries += 1
                 self._ignored += not entry.outcomes
@@ -105,13 +117,30 @@ class RecordedEvents:
 
     def admitted(self, by_time: bool, progress: Progress) -> Iterator[Spooled]:
         """The same, still as text."""
+        return self._screened(by_time, progress, self.skipped)
+
+    def preview(self, by_time: bool) -> Iterator[Spooled]:
+        """What `admitted` will give. It counts no event as skipped."""
+        return self._screened(by_time, lambda *_: None, Skipped())
+
+    def as_read(self, start: int, most: int) -> list[Spooled]:
+        """Some of the distinct events so far, before any is sorted, corrected or refused."""
+        rows = self._spool.after(start, most)
+        return [Spooled(zone, moment, text, self._is_table[file]) for file, zone, moment, text in rows]
+
+    def _correct(self) -> None:
+        """The corrections that need the whole recording."""
+        self._spool.mark_reused_ids()
+        if self._corrects_clocks:
+            logs = {index for index, is_table in enumerate(self._is_table) if not is_table} - self._with_receipts
+            redate_lone_future_events(self._spool, logs)
+        self._is_corrected = True
+
+    def _screened(self, by_time: bool, progress: Progress, skipped: Skipped) -> Iterator[Spooled]:
+        if not self._is_corrected:
+            self._correct()
         files = self._recording.files
         spool = self._spool
-        tables = [detect_format(file) is Format.TABLE for file in files]
-        spool.mark_reused_ids()
-        if self._corrects_clocks:
-            logs = {index for index, is_table in enumerate(tables) if not is_table} - self._with_receipts
-            redate_lone_future_events(spool, logs)
         now = time.time()
         newest = spool.newest_time()
         horizon = Horizon(min(newest, now))
@@ -124,9 +153,9 @@ class RecordedEvents:
             done += len(page)
             for file, line, zone, moment, text in page:
                 if reason := horizon.objection(zone, moment, now):
-                    self.skipped.add(files[file].place, line, reason)
+                    skipped.add(files[file].place, line, reason)
                 else:
-                    yield Spooled(zone, moment, text, tables[file])
+                    yield Spooled(zone, moment, text, self._is_table[file])
 
 
 def events_of(lines: Iterable[tuple[str, bool]]) -> Iterator[Event]:

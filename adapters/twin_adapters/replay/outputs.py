@@ -1,12 +1,11 @@
 """Drives a site's twin through a replay, and gathers what is to be written besides the report."""
 
-import sqlite3
 import sys
 from collections.abc import Collection, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from math import ceil, inf
-from typing import NamedTuple, Self, TextIO
+from typing import TextIO
 
 from pydantic import TypeAdapter
 
@@ -17,53 +16,16 @@ from twin.engine.zone import ZoneTwin
 from twin.forecasting.boosting import Trainer
 from twin.schema.events import Event
 from twin.schema.outlook import Outlook
-from twin.schema.reports import ZoneReport
 from twin.util.local_time import HOUR
 from twin_adapters.garbage import rare_collections
-from twin_adapters.replay.forecasts import ForecastSheet
-from twin_adapters.replay.journeys import JourneySheet
 from twin_adapters.replay.sheets import DecisionSheet
+from twin_adapters.replay.wanted import Outcome, Sheets, Wanted
 
 _OUTLOOK = TypeAdapter(Outlook)
 _EVENTS_PER_DRAIN = 1_000
-_LEAST_ZONE_SAMPLE, _EVENTS_PER_ZONE_SAMPLE = 20, 3_000
 _LONGEST_SILENCE = 31 * 24 * HOUR
 _SWITCH_SECONDS = 1e-4
 """The thread of the rollouts needs the interpreter for a moment before and after each, and waits this long for it."""
-
-
-class Wanted(NamedTuple):
-    """Which of the orders' forecasts are written, from a log of so many `events`."""
-
-    forecasts: bool
-    journeys: bool
-    events: int
-
-    @property
-    def zone_sample(self) -> int:
-        """Where only journeys are written, one order in so many is enough to score the zones along their way."""
-        only_journeys = self.journeys and not self.forecasts
-        return max(self.events // _EVENTS_PER_ZONE_SAMPLE, _LEAST_ZONE_SAMPLE) if only_journeys else 1
-
-
-class Sheets(NamedTuple):
-    """Each is None unless it is wanted."""
-
-    forecasts: ForecastSheet | None
-    journeys: JourneySheet | None
-
-    @classmethod
-    def of(cls, wanted: Wanted, database: sqlite3.Connection) -> Self:
-        forecasts = ForecastSheet(database) if wanted.forecasts else None
-        return cls(forecasts, JourneySheet(database) if wanted.journeys else None)
-
-
-class Outcome(NamedTuple):
-    """The twin's part of a replay's report."""
-
-    applied: int
-    zones: dict[str, ZoneReport]
-    outlook: Outlook | None
 
 
 @contextmanager

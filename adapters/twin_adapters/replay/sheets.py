@@ -29,8 +29,11 @@ class Sheet:
     def take_rows(self) -> Rows:
         """All rows, which leave the table."""
         rows: Rows = self.rows().fetchall()
-        self._database.execute(f"DELETE FROM {self._name}")
+        self.clear()
         return rows
+
+    def clear(self) -> None:
+        self._database.execute(f"DELETE FROM {self._name}")
 
 
 class DecisionSheet:

@@ -67,11 +67,12 @@ class Spool:
     def __init__(self, database: sqlite3.Connection) -> None:
         self.offered = self.kept = 0
         self.offered_by_zone = Counter[str]()
+        self.is_in_order = True
+        """Whether sorting by time would leave the events as they were added."""
         self._database = database
         self._batch: list[tuple[str, str, str, float, int, int, str]] = []
         self._last_time: dict[int, float] = {}
         self._direction = Counter[int]()
-        self._is_in_order = True
         self._last_place = 0.0, 0, 0
         database.executescript(_SCHEMA)
 
@@ -84,7 +85,7 @@ class Spool:
             self._direction[file] += _FORWARD_WEIGHT if time > last else -1
         place = time, file, line
         if place < self._last_place:
-            self._is_in_order = False
+            self.is_in_order = False
         self._last_place = place
         self._batch.append((accepted.zone, event.id, subject_of(event), time, file, line, accepted.text))
         if len(self._batch) >= _BATCH:
@@ -103,7 +104,7 @@ class Spool:
     def replace(self, accepted: Accepted) -> None:
         """Take the new time and text of an event that was added before."""
         self.settle()
-        self._is_in_order = False
+        self.is_in_order = False
         event = accepted.event
         values = event.time, accepted.text, accepted.zone, event.id, subject_of(event)
         self._database.execute("UPDATE events SET time = ?, text = ? WHERE (zone, id, subject) = (?, ?, ?)", values)
@@ -135,6 +136,11 @@ class Spool:
         query = "SELECT time FROM events ORDER BY time LIMIT 1 OFFSET ?"
         return float(self._database.execute(query, [(self.kept - 1) // 2]).fetchone()[0])
 
+    def after(self, count: int, most: int) -> list[tuple[int, str, float, str]]:
+        """The file, zone, time and text of the events that were kept after the first `count`."""
+        query = "SELECT file, zone, time, text FROM events WHERE rowid > ? ORDER BY rowid LIMIT ?"
+        return self._database.execute(query, [count, most]).fetchall()
+
     def read(self, by_time: bool) -> Iterator[list[tuple[int, int, str, float, str]]]:
         """Pages of each event's file, line, zone, time and text.
 
@@ -142,7 +148,7 @@ class Spool:
         """
         backward = ", ".join(str(file) for file, steps in self._direction.items() if steps < 0)
         order = f"time, file, CASE WHEN file IN ({backward}) THEN -line ELSE line END, rowid"
-        if not by_time or self._is_in_order:
+        if not by_time or self.is_in_order:
             order = "rowid"
         rows = self._database.execute(f"SELECT file, line, zone, time, text FROM events ORDER BY {order}")
         while page := rows.fetchmany(_PAGE):
