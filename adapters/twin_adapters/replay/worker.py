@@ -1,5 +1,6 @@
 """What runs in a process that replays some flows. It has one recorder for all of its life."""
 
+import atexit
 import os
 import signal
 import sqlite3
@@ -26,6 +27,7 @@ def begin(site: Site, zones: list[str], wanted: Wanted) -> None:
     global _recorder
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # The parent answers Ctrl-C.
     threading.Thread(target=_end_with_parent, daemon=True).start()
+    atexit.register(os._exit, 0)  # Freeing each object would keep the parent waiting for a second.
     from twin_adapters.replay.outputs import recording  # The parent need not load the models to start this process.
 
     _recorder = _lifetime.enter_context(recording(site, zones, wanted, Sheets.of(wanted, sqlite3.connect(":memory:"))))
