@@ -22,6 +22,7 @@ from twin.schema.outlook import PastCutoff
 from twin.schema.reports import Accuracy, JourneyReport, OrderReport
 from twin.simulation.inputs import joined
 from twin.simulation.network.building import with_tasks
+from twin.util.batched_calls import BatchedCalls
 from twin.util.local_time import HOUR
 from twin.util.wording import listed
 
@@ -81,7 +82,7 @@ class FlowTwin:
     def roll_out_on(self, executor: Executor) -> None:
         """From now on journeys are forecast some events later. Call `finish_forecasts` before reading any."""
         if self._journeys:
-            self._journeys.postponed.executor = executor
+            self._journeys.postponed.elsewhere = BatchedCalls(executor)
 
     def finish_forecasts(self) -> None:
         if self._journeys:

@@ -154,4 +154,4 @@ class FlowJourneys:
         assumed = sum(it.forecasts.assumed for it in zones)
         conditions = StandInConditions({it.model.serve for it in zones}, assumed, state.journeys.completed)
         seed = state.forecaster.orders % 2**32
-        return state.new_orders.forecast(order, now, conditions, build, seed, zone, self.postponed.executor)
+        return state.new_orders.forecast(order, now, conditions, build, seed, zone, self.postponed.elsewhere)

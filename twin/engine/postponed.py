@@ -2,9 +2,9 @@
 
 from collections import deque
 from collections.abc import Callable
-from concurrent.futures import Executor
 
 from twin.forecasting.forecaster import Forecaster
+from twin.util.batched_calls import BatchedCalls
 
 _STEPS_AT_ONCE = 600
 _NEWEST_LEFT = 900
@@ -14,17 +14,17 @@ _NEWEST_LEFT = 900
 class PostponedSteps:
     """A queue of what is to be done to a forecaster. The steps keep their order, so the forecasts are the same.
 
-    With no executor, each step is taken at once.
+    Unless its rollouts run `elsewhere`, each step is taken at once.
     """
 
     def __init__(self, forecaster: Forecaster) -> None:
-        self.executor: Executor | None = None
+        self.elsewhere: BatchedCalls | None = None
         self._forecaster = forecaster
         self._steps: deque[Callable[[], None]] = deque()
         self._due = _NEWEST_LEFT + _STEPS_AT_ONCE
 
     def add(self, step: Callable[[], None]) -> None:
-        if self.executor is None:
+        if self.elsewhere is None:
             step()
             return
         self._steps.append(step)

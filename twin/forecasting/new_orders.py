@@ -5,8 +5,8 @@ come take the stand-ins' forecasts, while the floor has had little time to depar
 """
 
 from collections.abc import Callable
-from concurrent.futures import Executor
 from dataclasses import dataclass, field
+from functools import partial
 from math import log2
 from typing import Annotated, Any, NamedTuple
 
@@ -21,6 +21,7 @@ from twin.simulation.network.building import asking
 from twin.simulation.network.inputs import NetworkInput, NetworkRollouts
 from twin.simulation.network.kernel import simulate_network
 from twin.simulation.network.open_work import order_key
+from twin.util.batched_calls import BatchedCalls
 
 _STAND_IN_SHARE = 0.05
 """Of the orders ahead. Their forecasts last for about the same share of the wait, which adds about 3% to the error."""
@@ -92,11 +93,11 @@ class NewOrderForecasts:
         build: Callable[[], tuple[NetworkInput, float]],
         seed: int,
         zone: str = "",
-        executor: Executor | None = None,
+        elsewhere: BatchedCalls | None = None,
     ) -> Callable[[], Quantiles]:
         """The order's time in the network that `build` gives, along with the seconds until work begins there.
 
-        With an `executor` the simulation runs there, and the function that is returned waits for it.
+        If it is given, the simulation runs `elsewhere`, and the function that is returned waits for it.
         """
         if conditions.assumed != self.assumed or len(self.stand_ins) > _MOST_CLASSES:
             self.assumed = conditions.assumed
@@ -109,7 +110,7 @@ class NewOrderForecasts:
             and conditions.completed < ready.until_completed
             and len(order.picks) <= ready.most_picks
         ):
-            ready = _simulated(order, conditions, *build(), seed, executor)
+            ready = _simulated(order, conditions, *build(), seed, elsewhere)
         seconds = ready.take(order.created, now)
         if ready.taken <= ready.count:
             self.stand_ins[of_class] = ready
@@ -117,7 +118,12 @@ class NewOrderForecasts:
 
 
 def _simulated(
-    order: Order, conditions: StandInConditions, given: NetworkInput, pause: float, seed: int, executor: Executor | None
+    order: Order,
+    conditions: StandInConditions,
+    given: NetworkInput,
+    pause: float,
+    seed: int,
+    elsewhere: BatchedCalls | None,
 ) -> StandIns:
     now, tasks = given.state[:2]
     keys = np.array([order_key(order.id)])
@@ -140,8 +146,8 @@ def _simulated(
             keys = keys[0] + _KEY_STEP * np.arange(coming.count + 1)
             given = given._replace(state=given.state._replace(tasks=joined([tasks, copies])))
     asked = asking(given, orders=keys, fewest_runs=8 if len(tasks) > _MANY_TASKS else 16, budget=_STEPS)
-    if executor:
-        result = executor.submit(simulate_network, asked, seed).result
+    if elsewhere:
+        result = elsewhere.start(partial(simulate_network, asked, seed))
         coming.rollouts = lambda: _instants(result(), now)
     else:
         coming.quantiles = _instants(simulate_network(asked, seed), now)
