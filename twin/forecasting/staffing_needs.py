@@ -16,6 +16,7 @@ from twin.util.compiled import Floats, Ints
 
 _ON_TIME = 0.9
 _MOST_TRIALS, _MOST_RUNS = 8, 32
+_STEPS_OF_A_HUGE_RUN = 200_000
 _MOST_VAIN_TRIES, _LEAST_PROGRESS = 2, 0.9
 _NEARLY_AS_LONG = 0.7
 _NEGLIGIBLE_WAIT = 0.15
@@ -48,7 +49,7 @@ def servers_needed(runs: FlowRuns) -> Ints:
     late_before = np.full(len(question.dues), np.inf)
     most_trials = _MOST_TRIALS if question.runs == _MOST_RUNS else _MOST_TRIALS // 2
     late_orders = np.zeros((question.runs, len(question.dues)))
-    unsettled = np.arange(question.runs)
+    unsettled = _runs_to_try(runs, question.runs)
     until_last_cutoff = question._replace(horizons=question.dues[-1:])
     for _ in range(most_trials if len(question.dues) else 0):
         changes = [
@@ -70,7 +71,9 @@ def servers_needed(runs: FlowRuns) -> Ints:
             failures[cutoff] += 1
             queueing = trial.rollouts.queueing[:, cutoff].mean(axis=0)
             queueing[queueing < _NEGLIGIBLE_WAIT * trial.rollouts.work[:, cutoff].sum(axis=1).mean(axis=0)] = 0.0
-            for zone in np.flatnonzero(queueing > _NEARLY_AS_LONG * queueing.max()).tolist():
+            # The longest queue, such as a night's backlog, need not be the bottleneck. A vain try shows that.
+            long_enough = 0.0 if vain_tries[cutoff] else _NEARLY_AS_LONG * queueing.max()
+            for zone in np.flatnonzero(queueing > long_enough).tolist():
                 working = np.flatnonzero((seconds[:, zone] > 0) & (starts < question.dues[cutoff]))
                 hours = working[-_HOURS_FOR_EACH_FAILURE * failures[cutoff] :]
                 more_people[hours, zone] = np.maximum(needed[hours, zone] // 12, 1)
@@ -78,6 +81,17 @@ def servers_needed(runs: FlowRuns) -> Ints:
             break
         needed = _with_more(needed, more_people)
     return needed
+
+
+def _runs_to_try(runs: FlowRuns, count: int) -> Ints:
+    """Of a huge flow, only those in which some zone has the most work to do by some cut-off.
+
+    Chance evens out over so many orders, so a plan that gets through these gets through the lighter runs too.
+    """
+    if runs.rollouts.totals["steps"].mean() < _STEPS_OF_A_HUGE_RUN:
+        return np.arange(count)
+    due_by = runs.rollouts.work[:count, :-1].sum(axis=2).cumsum(axis=1)
+    return np.unique(due_by.argmax(axis=0))
 
 
 def _with_more(needed: Ints, more_people: Ints) -> Ints:
