@@ -12,7 +12,7 @@ from twin.config.site import Site
 from twin.engine.flow import FlowTwin
 from twin.schema.events import event_json
 from twin_adapters.emulator.emulation import Emulation
-from twin_adapters.replay import backtest, head_start, side_by_side
+from twin_adapters.replay import backtest, head_start, intake, side_by_side, spool
 from twin_adapters.replay.wanted import Wanted
 
 POOL = {"kind": "pool", "stations": ["main"], "servers": 2, "pick_time": {"mean": 19.0, "scv": 0.5}}
@@ -114,6 +114,22 @@ def test_a_head_start_is_discarded_if_the_logs_end_changes_its_beginning(log, tm
     kept = request.getfixturevalue("head_starts")
     assert replayed(path, jobs=2) == expected
     assert kept == [0]
+
+
+def test_a_head_start_is_kept_if_a_misplaced_line_belongs_after_it(log, tmp_path, request, monkeypatch):
+    lines = log.read_text().splitlines()
+    belongs_at = len(lines) // 2
+    lines.insert(belongs_at + 500, lines.pop(belongs_at))
+    path = tmp_path / "log.jsonl"
+    path.write_text("\n".join(lines))
+    expected = replayed(path)
+    kept = request.getfixturevalue("head_starts")
+    # The replay is behind when the misplaced line is read, and would pass its place before the log ends.
+    monkeypatch.setattr(intake, "_ENTRIES_PER_STEP", 100)
+    monkeypatch.setattr(spool, "_BATCH", 100)
+    monkeypatch.setattr(head_start, "_EVENTS_PER_STEP", 70)
+    assert replayed(path, jobs=2) == expected
+    assert kept == [pytest.approx(belongs_at, abs=3)]
 
 
 def test_a_rough_count_of_the_events_gives_the_same_sample_of_the_zones():

@@ -5,7 +5,8 @@ away if sorting, a corrected clock or a refusal changes them. So the result is a
 """
 
 from collections.abc import Iterable
-from itertools import islice
+from itertools import islice, takewhile
+from math import inf
 
 from twin.config.site import Site
 from twin_adapters.replay.intake import RecordedEvents
@@ -28,22 +29,28 @@ class HeadStart:
         self._site, self._intake, self._by_time = site, intake, by_time
         self._wanted, self._sheets, self._jobs = wanted, sheets, jobs
         self._processes: SideBySide | None = None
-        self._is_given_up = False
+        self._is_stopped = False
         self._digest = 0
+        self._last_time = 0.0
 
     def go_on(self, share_read: float) -> None:
         """Call it now and then while the files are read."""
         intake = self._intake
-        if self._is_given_up or intake.entries < _ENTRIES_FOR_A_GUESS or not share_read:
+        if self._is_stopped or intake.entries < _ENTRIES_FOR_A_GUESS or not share_read:
             return
-        if self._by_time and not intake.is_in_order:
+        until = intake.in_order_until if self._by_time else inf
+        # A log that is out of order from its beginning is not worth starting a process for.
+        if until < (self._last_time if self._processes else inf):
             self.discard()
         elif self._processes is None:
             self._begin(round(intake.count_now() / share_read))
         elif self._processes.has_room():
-            events = intake.as_read(self.given, _EVENTS_PER_STEP)
+            read = intake.as_read(self.given, _EVENTS_PER_STEP)
+            events = list(takewhile(lambda event: event.time <= until, read))
+            self._is_stopped = len(events) < len(read)
             for event in events:
                 self._processes.add(event)
+                self._last_time = event.time
             self.given += len(events)
             self._digest = _digest(events, self._digest)
 
@@ -66,14 +73,14 @@ class HeadStart:
         if self._processes:
             self._processes.close()
         self._processes = None
-        self._is_given_up = True
+        self._is_stopped = True
 
     def _begin(self, expected_events: int) -> None:
         jobs = self._jobs or jobs_worth_starting(expected_events)
         shares = shares_of(self._site, self._intake.events_by_zone, jobs)
         # Flows that come later in the log may fill more processes than those seen so far.
         if jobs == 1 or len(shares) < min(jobs, len(self._site.flows())):
-            self._is_given_up = True
+            self._is_stopped = True
         else:
             self._processes = SideBySide(self._site, shares, self._wanted.for_log_of(expected_events), self._sheets)
 

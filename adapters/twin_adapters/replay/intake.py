@@ -59,8 +59,8 @@ class RecordedEvents:
         return self._spool.kept
 
     @property
-    def is_in_order(self) -> bool:
-        return self._spool.is_in_order
+    def in_order_until(self) -> float:
+        return self._spool.in_order_until
 
     @property
     def events_by_zone(self) -> dict[str, int]:

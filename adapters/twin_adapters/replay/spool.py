@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from itertools import chain
+from math import inf
 from typing import NamedTuple
 
 from msgspec import Struct
@@ -67,8 +68,8 @@ class Spool:
     def __init__(self, database: sqlite3.Connection) -> None:
         self.offered = self.kept = 0
         self.offered_by_zone = Counter[str]()
-        self.is_in_order = True
-        """Whether sorting by time would leave the events as they were added."""
+        self.in_order_until = inf
+        """Sorting by time would leave the events up to this time as they were added."""
         self._database = database
         self._batch: list[tuple[str, str, str, float, int, int, str]] = []
         self._last_time: dict[int, float] = {}
@@ -85,7 +86,7 @@ class Spool:
             self._direction[file] += _FORWARD_WEIGHT if time > last else -1
         place = time, file, line
         if place < self._last_place:
-            self.is_in_order = False
+            self.in_order_until = min(self.in_order_until, time)
         self._last_place = place
         self._batch.append((accepted.zone, event.id, subject_of(event), time, file, line, accepted.text))
         if len(self._batch) >= _BATCH:
@@ -104,7 +105,7 @@ class Spool:
     def replace(self, accepted: Accepted) -> None:
         """Take the new time and text of an event that was added before."""
         self.settle()
-        self.is_in_order = False
+        self.in_order_until = -inf
         event = accepted.event
         values = event.time, accepted.text, accepted.zone, event.id, subject_of(event)
         self._database.execute("UPDATE events SET time = ?, text = ? WHERE (zone, id, subject) = (?, ?, ?)", values)
@@ -148,7 +149,7 @@ class Spool:
         """
         backward = ", ".join(str(file) for file, steps in self._direction.items() if steps < 0)
         order = f"time, file, CASE WHEN file IN ({backward}) THEN -line ELSE line END, rowid"
-        if not by_time or self.is_in_order:
+        if not by_time or self.in_order_until == inf:
             order = "rowid"
         rows = self._database.execute(f"SELECT file, line, zone, time, text FROM events ORDER BY {order}")
         while page := rows.fetchmany(_PAGE):
