@@ -30,8 +30,9 @@ class HeadStart:
         self._wanted, self._sheets, self._jobs = wanted, sheets, jobs
         self._processes: SideBySide | None = None
         self._is_stopped = False
+        """Whether no more events are given until the reading ends."""
         self._digest = 0
-        self._last_time = 0.0
+        self._last_given_time = 0.0
 
     def go_on(self, share_read: float) -> None:
         """Call it now and then while the files are read."""
@@ -39,18 +40,20 @@ class HeadStart:
         if self._is_stopped or intake.entries < _ENTRIES_FOR_A_GUESS or not share_read:
             return
         until = intake.in_order_until if self._by_time else inf
-        # A log that is out of order from its beginning is not worth starting a process for.
-        if until < (self._last_time if self._processes else inf):
+        if self._processes is None:
+            if until == inf:
+                self._begin(round(intake.count_now() / share_read))
+            else:
+                self._is_stopped = True  # Out of order this early, it would not repay starting a process.
+        elif until < self._last_given_time:
             self.discard()
-        elif self._processes is None:
-            self._begin(round(intake.count_now() / share_read))
         elif self._processes.has_room():
             read = intake.as_read(self.given, _EVENTS_PER_STEP)
             events = list(takewhile(lambda event: event.time <= until, read))
             self._is_stopped = len(events) < len(read)
             for event in events:
                 self._processes.add(event)
-                self._last_time = event.time
+                self._last_given_time = event.time
             self.given += len(events)
             self._digest = _digest(events, self._digest)
 
