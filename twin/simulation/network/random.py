@@ -12,6 +12,7 @@ import numpy as np
 from twin.util.compiled import kernel
 
 MOST_RUNS = 64
+_MOST_GAMMA_SCV = 1.4
 
 _QUANTILES = np.array([NormalDist().inv_cdf((rank + 0.5) / 4096) for rank in range(4096)])
 _NORMAL = _QUANTILES / _QUANTILES.std()
@@ -42,7 +43,7 @@ def duration(mean: float, scv: float, chance: float) -> float:
     if mean <= 0 or scv < 1e-9:
         return max(mean, 0.0)
     normal = _NORMAL[int(chance * 4096)]
-    if scv > 1.4:
+    if scv > _MOST_GAMMA_SCV:
         variance = np.log1p(scv)
         return float(mean * np.exp(normal * np.sqrt(variance) - variance / 2))
     root = max(1 - scv / 9 + normal * np.sqrt(scv / 9), 0.0)
@@ -50,17 +51,24 @@ def duration(mean: float, scv: float, chance: float) -> float:
 
 
 @kernel
+def _normal_of(ratio: float, scv: float) -> float:
+    """The normal quantile at which `duration` is that multiple of its mean."""
+    if scv > _MOST_GAMMA_SCV:
+        variance = np.log1p(scv)
+        return float((np.log(ratio) + variance / 2) / np.sqrt(variance))
+    return float((np.cbrt(ratio) - 1 + scv / 9) / np.sqrt(scv / 9))
+
+
+@kernel
 def rest_of(mean: float, scv: float, elapsed: float, chance: float) -> float:
     """What is left of a duration that has lasted so long. Far in its tail, the longer it has, the longer it will."""
     if elapsed <= 0 or mean <= 0 or scv < 1e-9:
         return max(duration(mean, scv, chance) - max(elapsed, 0.0), 0.0)
-    low, high = 0.0, 1.0
-    for _ in range(11):
-        middle = (low + high) / 2
-        if duration(mean, scv, middle) < elapsed:
-            low = middle
-        else:
-            high = middle
+    normal = _normal_of(elapsed / mean, scv)
+    rank = 0
+    for level in range(11, 0, -1):  # Bisection with no branch, since no processor could predict it.
+        rank += (_NORMAL[rank + (1 << level)] < normal) * (1 << level)
+    high = (rank + 2) / 4096
     if high > 0.998:
         return float(-np.log1p(-chance) * max(mean * scv, elapsed / 4))
     return max(duration(mean, scv, high + (1 - high) * chance) - elapsed, 0.0)
