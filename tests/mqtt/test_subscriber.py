@@ -26,6 +26,9 @@ class Collector:
     def has_room(self):
         return self.room
 
+    def is_behind(self):
+        return False
+
     def deliver(self, messages, acknowledge):
         self.acks.append(acknowledge)
         self.payloads += [message.payload for message in messages]

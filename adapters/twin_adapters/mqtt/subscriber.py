@@ -21,6 +21,7 @@ from twin.util.errors import InputError
 from twin_adapters.mqtt.broker import SESSION_SECONDS, Broker, MqttVersion
 from twin_adapters.mqtt.connection import Connection
 from twin_adapters.mqtt.frames import MalformedError, acknowledgements
+from twin_adapters.mqtt.gathering import Gathering
 from twin_adapters.mqtt.message import MqttMessage
 from twin_adapters.mqtt.publishing import Publication, Publications
 from twin_adapters.mqtt.tls import distrust
@@ -29,7 +30,6 @@ from twin_adapters.mqtt.websocket import UpgradeRefusedError
 log = logging.getLogger(__name__)
 
 _WINDOW = 10_000
-_FEW_MESSAGES, _FEW_BYTES, _GATHER_SECONDS = 16, 8_000, 0.005
 _RETRY_SECONDS = 0.5
 _FILTERS_PER_PACKET = 8
 """The most that AWS IoT takes in one SUBSCRIBE."""
@@ -46,6 +46,9 @@ class Sink(Protocol):
     """Where a subscriber's messages go. In the daemon it is `twin_adapters.daemon.intake.Intake`."""
 
     def has_room(self) -> bool: ...
+
+    def is_behind(self) -> bool:
+        """Whether messages would have to wait for their turn anyway."""
 
     def deliver(self, messages: list[MqttMessage], acknowledge: Callable[[], None]) -> None:
         """Must not wait. `acknowledge` may be called from any thread, in the order of the deliveries."""
@@ -152,6 +155,7 @@ class Subscriber:
         connection.on_publish = self._publications.on_puback
         connection.on_disconnect = self._on_disconnect
         began = time.monotonic()
+        gathering = Gathering(began)
         try:
             while not self._stopping.is_set():
                 if self.subscribed:
@@ -161,8 +165,8 @@ class Subscriber:
                 self._publications.observe(messages, reading)
                 if messages:
                     self._sink.deliver(messages, partial(self._acknowledge, connection, acknowledgements(messages)))
-                    if len(messages) < _FEW_MESSAGES and sum([len(it.payload) for it in messages]) < _FEW_BYTES:
-                        time.sleep(_GATHER_SECONDS)  # Waking for each message costs several times its decoding.
+                    if pause := gathering.pause_after(messages, time.monotonic(), self._sink.is_behind()):
+                        time.sleep(pause)
         except OSError:
             if self.connected and not self._publications.awaits_acknowledgement:
                 self._note_end(time.monotonic() - began)
