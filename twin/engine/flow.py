@@ -1,7 +1,6 @@
 """The twin of one flow: zones that `next` joins, or a zone on its own."""
 
 from collections.abc import Callable, Mapping
-from concurrent.futures import Executor
 from dataclasses import replace
 from itertools import chain
 from math import inf
@@ -79,10 +78,13 @@ class FlowTwin:
         """Of the journeys' first forecasts."""
         return (self.state if self._journeys else self.zones[self.name].state).forecaster.scores.report()
 
-    def roll_out_on(self, executor: Executor) -> None:
-        """From now on journeys are forecast some events later. Call `finish_forecasts` before reading any."""
+    def roll_out_on(self, elsewhere: BatchedCalls | None) -> None:
+        """From now on, or with None no longer, journeys and their first zone are forecast some events later.
+
+        Call `finish_forecasts` before reading any.
+        """
         if self._journeys:
-            self._journeys.postponed.elsewhere = BatchedCalls(executor)
+            self._journeys.postponed.elsewhere = elsewhere
 
     def finish_forecasts(self) -> None:
         if self._journeys:

@@ -12,12 +12,11 @@ from twin.engine.state import FlowState
 from twin.engine.zone import ZoneTwin
 from twin.forecasting.distribution import IssuedForecast, Quantiles
 from twin.forecasting.forecaster import NewOrder
-from twin.forecasting.new_orders import StandInConditions
+from twin.forecasting.new_orders import StandInConditions, Start
 from twin.mirror import observations as seen
 from twin.mirror.journeys import Journey, JourneyTracker
 from twin.mirror.records import Order
 from twin.simulation.network.building import ZoneFigures
-from twin.simulation.network.inputs import NetworkInput
 from twin.util.compiled import unless_compiling
 
 _LEAVING_AT_ONCE = 20_000
@@ -33,16 +32,20 @@ class FlowJourneys:
         self._settings = settings
         self._following = {name: zone.config.next for name, zone in zones.items()}
         self._previous = flow.previous
+        self._only_entry = flow.first_zones[0] if len(flow.first_zones) == 1 else None
+        """With several, the flow's simulation knows only their demand together, so each keeps its own."""
         self.postponed = PostponedSteps(state.forecaster)
         self.tracker = JourneyTracker(state.journeys, self._following, self._moved, self._forgotten)
         self.network = FlowNetwork(flow, zones, state, self.tracker)
         self.ended: deque[tuple[Journey, IssuedForecast | None]] = deque(maxlen=_LEAVING_AT_ONCE)
         self._take_up_open_orders()
         for name, zone in zones.items():
+            zone.forecasts.forecast_journey = partial(self._forecast, name)
+            if name == self._only_entry:
+                zone.forecasts.in_turn = self.postponed.add
             zone.listen(
                 {
                     seen.OrderArrived: partial(self._arrived, name),
-                    seen.OrderQueued: partial(self._forecast, name),
                     seen.OrderChanged: lambda it: self.tracker.changed(it.order),
                     seen.OrderClosed: partial(self._left, name),
                 }
@@ -120,8 +123,7 @@ class FlowJourneys:
     def _forgotten(self, name: str) -> None:
         self.postponed.add(partial(self._state.forecaster.forget, name))
 
-    def _forecast(self, name: str, queued: seen.OrderQueued) -> None:
-        order = queued.order
+    def _forecast(self, name: str, order: Order) -> None:
         journey = self._state.journeys.open.get(order.id)
         if journey is None or len(journey.stays) > 1:
             return
@@ -147,8 +149,12 @@ class FlowJourneys:
             return None
         zones = self._zones.values()
 
-        def build() -> tuple[NetworkInput, float]:
-            return self.network.build(now, figures, keep=True), max(it.model.calendar.pause_left(now) for it in zones)
+        def build() -> Start:
+            return Start(
+                self.network.build(now, figures, keep=True),
+                max(it.model.calendar.pause_left(now) for it in zones),
+                self._zones[zone].forecasts.as_first_zone(now) if zone == self._only_entry else None,
+            )
 
         state = self._state
         assumed = sum(it.forecasts.assumed for it in zones)

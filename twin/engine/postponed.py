@@ -6,8 +6,8 @@ from collections.abc import Callable
 from twin.forecasting.forecaster import Forecaster
 from twin.util.batched_calls import BatchedCalls
 
-_STEPS_AT_ONCE = 600
-_NEWEST_LEFT = 900
+_STEPS_AT_ONCE = 1_400
+_NEWEST_LEFT = 2_100
 """Their rollouts may still be running."""
 
 

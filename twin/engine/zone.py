@@ -288,7 +288,8 @@ class ZoneTwin:
         return Mirror(self.state.floor, estimates.stations, rules, expectations, self._settings, self._observe)
 
     def _keep_closed(self, closed: OrderClosed) -> None:
-        self._left.append((closed.order, self.state.forecaster.issued.get(closed.order.id)))
+        order = closed.order
+        self.forecasts.in_turn(lambda: self._left.append((order, self.state.forecaster.issued.get(order.id))))
 
     def _lazy_figures(self) -> Callable[[], ZoneConfig]:
         config: ZoneConfig = self.model.config

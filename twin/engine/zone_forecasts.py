@@ -1,8 +1,9 @@
 """Asks a zone's simulation about each new order, and about the zone as a whole."""
 
 from collections.abc import Callable, Sequence
-from functools import cache
+from functools import cache, partial
 from itertools import islice
+from operator import call
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,13 +13,12 @@ from twin.forecasting.boosting import Trainer
 from twin.forecasting.deciles import deciles
 from twin.forecasting.distribution import Quantiles
 from twin.forecasting.forecaster import Circumstances, NewOrder
-from twin.forecasting.new_orders import StandInConditions
+from twin.forecasting.new_orders import FirstZone, StandInConditions, Start
 from twin.forecasting.snapshot import AskedOrders
 from twin.mirror import observations as seen
 from twin.mirror.records import Order
 from twin.simulation.inputs import HORIZONS, Rollouts, Simulation
 from twin.simulation.network.building import NO_TIMES, asking, with_tasks
-from twin.simulation.network.inputs import NetworkInput
 from twin.simulation.network.kernel import simulate_network
 from twin.simulation.parameters import parameters_of
 from twin.util.compiled import unless_compiling
@@ -50,6 +50,10 @@ class ZoneForecasts:
         self.sample_every = 1
         """Only one new order in so many gets a forecast, for a caller that needs no more than their scores."""
         self.trainer = Trainer()
+        self.forecast_journey: Callable[[Order], None] = lambda _: None
+        """Is called just before each new order's own forecast, which may then use the journey's rollouts."""
+        self.in_turn: Callable[[Callable[[], None]], None] = call
+        """Takes each step of the forecaster. A flow may put them off, until the rollouts that it shares are done."""
         self._state = state
         self._model = model
         self._network = network
@@ -59,7 +63,7 @@ class ZoneForecasts:
             seen.OrderQueued: self._issue,
             seen.OrderFinished: self._learn,
             seen.OrderClosed: self._drop_unless_completed,
-            seen.OrderForgotten: lambda it: self._state.forecaster.forget(it.order.id),
+            seen.OrderForgotten: lambda it: self.in_turn(partial(self._state.forecaster.forget, it.order.id)),
         }
 
     @property
@@ -68,6 +72,13 @@ class ZoneForecasts:
         state = self._state
         staffing = sum(state.floor.rules.get("servers", {}).values())
         return state.estimates.changes_seen + state.calendar.fitted_at + len(state.floor.stopped) / 7 + staffing / 11
+
+    def as_first_zone(self, now: float) -> FirstZone | None:
+        """For the journey of the order that has just come. None if its forecast here needs no network simulation."""
+        if self._model.has_own_kernel or (self._state.forecaster.orders + 1) % self.sample_every:
+            return None
+        pause = self._model.calendar.pause_left(now)
+        return FirstZone(self._state.new_orders, self._conditions(), self._network.work.updated(), pause)
 
     def circumstances(self, order: Order) -> Circumstances:
         floor = self._state.floor
@@ -154,18 +165,21 @@ class ZoneForecasts:
         return WholeZone(simulate, asked)
 
     def _issue(self, queued: seen.OrderQueued) -> None:
+        order = queued.order
+        self.forecast_journey(order)
         forecaster = self._state.forecaster
         forecaster.orders += 1
         if self.is_on and forecaster.orders % self.sample_every == 0:
-            order = queued.order
             new = NewOrder.of(order, forecaster.orders)
-            forecaster.issue(new, unless_compiling(self._simulate, order), self.circumstances(order), self.trainer)
+            simulated = unless_compiling(self._simulate, order)
+            met = self.circumstances(order)
+            self.in_turn(lambda: forecaster.issue(new, simulated() if simulated else None, met, self.trainer))
         else:
             forecaster.scores.thinned += 1
             if self.is_on and not self._model.has_own_kernel:
                 self._network.figures(self._state.floor.now, keep=True)  # So that journeys come out the same.
 
-    def _simulate(self, order: Order) -> Quantiles | None:
+    def _simulate(self, order: Order) -> Callable[[], Quantiles] | None:
         state = self._state
         now = state.floor.now
         seed = state.forecaster.orders % 2**32
@@ -175,12 +189,11 @@ class ZoneForecasts:
                 return None
             stations = {pick.station for pick in order.picks}
 
-            def build() -> tuple[NetworkInput, float]:
+            def build() -> Start:
                 given = self._network.alone(now, figures, None if NOWHERE in stations else sorted(stations))
-                return given, self._model.calendar.pause_left(now)
+                return Start(given, self._model.calendar.pause_left(now))
 
-            conditions = StandInConditions({self._model.serve}, self.assumed, state.floor.completed)
-            return state.new_orders.forecast(order, now, conditions, build, seed)()
+            return state.new_orders.forecast(order, now, self._conditions(), build, seed)
         parameters = state.parameters.get(state.estimates, now, state.forecaster.orders)
         if parameters is None:
             return None
@@ -189,15 +202,19 @@ class ZoneForecasts:
             seconds = self._model.calendar.roster(now).after_working(now, seconds)
         p10, p50, p90 = seconds.tolist()
         more = now - order.created + self._finishing_seconds()
-        return p10 + more, p50 + more, p90 + more
+        return lambda: (p10 + more, p50 + more, p90 + more)
+
+    def _conditions(self) -> StandInConditions:
+        return StandInConditions({self._model.serve}, self.assumed, self._state.floor.completed)
 
     def _finishing_seconds(self) -> float:
         return 0.0 if self._model.simulates_completion else self._state.floor.recent_finish or 0.0
 
     def _learn(self, finished: seen.OrderFinished) -> None:
         order = finished.order
-        self._state.forecaster.learn(order.id, order.created if order.announced else None, finished.time, self.trainer)
+        created = order.created if order.announced else None
+        self.in_turn(partial(self._state.forecaster.learn, order.id, created, finished.time, self.trainer))
 
     def _drop_unless_completed(self, closed: seen.OrderClosed) -> None:
         if closed.order.status != "completed" or closed.order.presumed:
-            self._state.forecaster.drop(closed.order.id)
+            self.in_turn(partial(self._state.forecaster.drop, closed.order.id))

@@ -1,7 +1,8 @@
 """Forecasts new orders with the network simulation, at a cost that does not grow with the backlog.
 
 A simulation for an order that must wait long also carries stand-ins for the next few orders like it. Those that really
-come take the stand-ins' forecasts, while the floor has had little time to depart from the simulation.
+come take the stand-ins' forecasts, while the floor has had little time to depart from the simulation. A flow's
+simulation also answers for the order's time in its first zone.
 """
 
 from collections.abc import Callable
@@ -52,6 +53,11 @@ class StandIns:
     rollouts: Annotated[Any, Field(exclude=True)] = None
     """Until `quantiles` are filled in, the function that gives them."""
 
+    def answers_for(self, order: Order, now: float, completed: int) -> bool:
+        """The first is always taken, by the order that was simulated."""
+        is_fresh = now < self.until and completed < self.until_completed
+        return not self.taken or (is_fresh and len(order.picks) <= self.most_picks)
+
     def take(self, created: float, now: float) -> Callable[[], Quantiles]:
         """The function gives the next order's time, and waits for the simulation if need be."""
         place = self.taken
@@ -78,6 +84,24 @@ class StandInConditions(NamedTuple):
     completed: int
 
 
+class FirstZone(NamedTuple):
+    """The zone in which all of a flow's journeys start. The flow's rollouts answer for its new orders too."""
+
+    forecasts: "NewOrderForecasts"
+    conditions: StandInConditions
+    tasks: Records
+    pause: float
+
+
+class Start(NamedTuple):
+    """What the simulation for a new order starts from."""
+
+    network: NetworkInput
+    pause: float
+    """The seconds until work begins."""
+    first_zone: FirstZone | None = None
+
+
 @dataclass(slots=True)
 class NewOrderForecasts:
     """The stand-ins of each class of order."""
@@ -90,72 +114,95 @@ class NewOrderForecasts:
         order: Order,
         now: float,
         conditions: StandInConditions,
-        build: Callable[[], tuple[NetworkInput, float]],
+        build: Callable[[], Start],
         seed: int,
         zone: str = "",
         elsewhere: BatchedCalls | None = None,
     ) -> Callable[[], Quantiles]:
-        """The order's time in the network that `build` gives, along with the seconds until work begins there.
+        """The order's time in the network that `build` gives.
 
         If it is given, the simulation runs `elsewhere`, and the function that is returned waits for it.
         """
-        if conditions.assumed != self.assumed or len(self.stand_ins) > _MOST_CLASSES:
-            self.assumed = conditions.assumed
-            self.stand_ins = {}
-        of_class = f"{zone} {_class_of(order, conditions.serves)}"
+        of_class = self._class_now(order, conditions, zone)
         ready = self.stand_ins.pop(of_class, None)
-        if not (
-            ready
-            and now < ready.until
-            and conditions.completed < ready.until_completed
-            and len(order.picks) <= ready.most_picks
-        ):
-            ready = _simulated(order, conditions, *build(), seed, elsewhere)
+        if not (ready and ready.answers_for(order, now, conditions.completed)):
+            ready = _simulated(order, conditions, build(), seed, elsewhere)
         seconds = ready.take(order.created, now)
         if ready.taken <= ready.count:
             self.stand_ins[of_class] = ready
         return seconds
 
+    def offer(self, order: Order, conditions: StandInConditions, stand_ins: StandIns) -> None:
+        """Keep what another simulation has found for an order that is about to be forecast here."""
+        of_class = self._class_now(order, conditions, "")
+        self.stand_ins[of_class] = stand_ins
+
+    def _class_now(self, order: Order, conditions: StandInConditions, zone: str) -> str:
+        """The order's key in `stand_ins`, which is emptied first if the floor has changed."""
+        if conditions.assumed != self.assumed or len(self.stand_ins) > _MOST_CLASSES:
+            self.assumed = conditions.assumed
+            self.stand_ins = {}
+        return f"{zone} {_class_of(order, conditions.serves)}"
+
 
 def _simulated(
-    order: Order,
-    conditions: StandInConditions,
-    given: NetworkInput,
-    pause: float,
-    seed: int,
-    elsewhere: BatchedCalls | None,
+    order: Order, conditions: StandInConditions, start: Start, seed: int, elsewhere: BatchedCalls | None
 ) -> StandIns:
+    given, pause, first = start
     now, tasks = given.state[:2]
-    keys = np.array([order_key(order.id)])
-    coming = StandIns(now, 0.0, 0.0, 0)
-    if len(tasks) * _STAND_IN_SHARE >= 1 and order.picks:
-        own = tasks[tasks["order"] == keys[0]]
-        ahead = tasks["ready"][_are_ahead(tasks, own[0], conditions.serves)]
-        waited = now - float(ahead.min())
-        wanted = max(len(ahead) * _STAND_IN_SHARE, len(tasks) / _TASKS_PER_STAND_IN)
-        mean_picks = float(given.capacity.baskets["lines"][: given.capacity.zones[0]["baskets"]] @ _shares(given))
-        coming = StandIns(
-            until=now + max(_STAND_IN_SHARE * max(waited, pause), len(tasks) / _TASKS_PER_STAND_IN),
-            until_completed=conditions.completed + wanted,
-            most_picks=4 * mean_picks + 2,
-            count=int(max(wanted, _arrivals(given, pause) / _ARRIVALS_PER_STAND_IN if pause else 0.0)),
-        )
-        if coming.count:
-            due_step = waited / len(ahead) if "due" in conditions.serves and not _is_at_cutoff(order) else 0.0
-            copies = _copies(own, coming.count, mean_picks, due_step)
-            keys = keys[0] + _KEY_STEP * np.arange(coming.count + 1)
-            given = given._replace(state=given.state._replace(tasks=joined([tasks, copies])))
-    asked = asking(given, orders=keys, fewest_runs=8 if len(tasks) > _MANY_TASKS else 16, budget=_STEPS)
-    if elsewhere:
-        result = elsewhere.start(partial(simulate_network, asked, seed))
-        coming.rollouts = lambda: _instants(result(), now)
-    else:
-        coming.quantiles = _instants(simulate_network(asked, seed), now)
+    coming, copies = _planned(order, conditions, given, tasks, pause)
+    keys = order_key(order.id) + _KEY_STEP * np.arange(coming.count + 1)
+    asked = asking(
+        given._replace(state=given.state._replace(tasks=joined([tasks, copies()]))) if coming.count else given,
+        orders=keys,
+        first_stays=first is not None,
+        fewest_runs=8 if len(tasks) > _MANY_TASKS else 16,
+        budget=_STEPS,
+    )
+    rollouts = _started(asked, seed, elsewhere)
+    coming.rollouts = partial(_instants, rollouts, 0, len(keys), now)
+    if first:
+        # The zone's own queue decides how long they last there, since the flow's may be far longer.
+        in_zone = _planned(order, first.conditions, given, first.tasks, first.pause)[0]
+        in_zone.count = min(in_zone.count, coming.count)
+        in_zone.rollouts = partial(_instants, rollouts, len(keys), in_zone.count + 1, now)
+        first.forecasts.offer(order, first.conditions, in_zone)
     return coming
 
 
-def _instants(rollouts: NetworkRollouts, now: float) -> list[Quantiles]:
-    return [(now + p10, now + p50, now + p90) for p10, p50, p90 in deciles(rollouts.completions).tolist()]
+def _planned(
+    order: Order, conditions: StandInConditions, given: NetworkInput, tasks: Records, pause: float
+) -> tuple[StandIns, Callable[[], Records]]:
+    """How many stand-ins an order gets among those tasks and how long they last, and a maker of their tasks."""
+    now = given.state.now
+    if len(tasks) * _STAND_IN_SHARE < 1 or not order.picks:
+        return StandIns(now, 0.0, 0.0, 0), lambda: tasks[:0]
+    own = tasks[tasks["order"] == order_key(order.id)]
+    ahead = tasks["ready"][_are_ahead(tasks, own[0], conditions.serves)]
+    waited = now - float(ahead.min())
+    wanted = max(len(ahead) * _STAND_IN_SHARE, len(tasks) / _TASKS_PER_STAND_IN)
+    mean_picks = float(given.capacity.baskets["lines"][: given.capacity.zones[0]["baskets"]] @ _shares(given))
+    coming = StandIns(
+        until=now + max(_STAND_IN_SHARE * max(waited, pause), len(tasks) / _TASKS_PER_STAND_IN),
+        until_completed=conditions.completed + wanted,
+        most_picks=4 * mean_picks + 2,
+        count=int(max(wanted, _arrivals(given, pause) / _ARRIVALS_PER_STAND_IN if pause else 0.0)),
+    )
+    due_step = waited / len(ahead) if "due" in conditions.serves and not _is_at_cutoff(order) else 0.0
+    return coming, partial(_copies, own, coming.count, mean_picks, due_step)
+
+
+def _started(given: NetworkInput, seed: int, elsewhere: BatchedCalls | None) -> Callable[[], NetworkRollouts]:
+    if elsewhere:
+        return elsewhere.start(partial(simulate_network, given, seed))
+    rollouts = simulate_network(given, seed)
+    return lambda: rollouts
+
+
+def _instants(rollouts: Callable[[], NetworkRollouts], first: int, count: int, now: float) -> list[Quantiles]:
+    """The quantiles of so many columns of the completions."""
+    rows = deciles(rollouts().completions[:, first : first + count]).tolist()
+    return [(now + p10, now + p50, now + p90) for p10, p50, p90 in rows]
 
 
 def _arrivals(given: NetworkInput, seconds: float) -> float:

@@ -7,8 +7,6 @@ from typing import Any, TypeVar
 
 Result = TypeVar("Result")
 
-_CALLS_AT_ONCE = 40
-
 
 @dataclass(slots=True)
 class _Batch:
@@ -21,8 +19,9 @@ class _Batch:
 class BatchedCalls:
     """Gathers calls before it hands them on, since waking another thread takes as long as preparing a rollout."""
 
-    def __init__(self, executor: Executor) -> None:
+    def __init__(self, executor: Executor, at_once: int) -> None:
         self._executor = executor
+        self._at_once = at_once
         self._gathering = _Batch()
 
     def start(self, call: Callable[[], Result]) -> Callable[[], Result]:
@@ -30,7 +29,7 @@ class BatchedCalls:
         batch = self._gathering
         place = len(batch.calls)
         batch.calls.append(call)
-        if len(batch.calls) >= _CALLS_AT_ONCE:
+        if len(batch.calls) >= self._at_once:
             self._send()
 
         def result() -> Result:

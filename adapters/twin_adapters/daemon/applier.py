@@ -7,10 +7,13 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
+from twin.util.batched_calls import BatchedCalls
 from twin_adapters.daemon.checkpointing import Checkpointer
 from twin_adapters.daemon.flow import RunningFlow
+from twin_adapters.daemon.models import WarmUp
 from twin_adapters.sql.journal import Journal, Stored
 
 _BUSY_EVENTS = 1_000
@@ -52,12 +55,13 @@ class Applier:
         self,
         flows: dict[str, RunningFlow],
         journal: Journal,
-        is_warm: Callable[[str], bool],
+        warm_up: WarmUp,
         saver: Checkpointer,
         yield_to_scrapes: Callable[[], None],
     ) -> None:
-        self._flows, self._is_warm, self._saver, self._yield_to_scrapes = flows, is_warm, saver, yield_to_scrapes
+        self._flows, self._warm_up, self._saver, self._yield_to_scrapes = flows, warm_up, saver, yield_to_scrapes
         self._journal = journal
+        self._rolling = ThreadPoolExecutor(1, "rollouts")
         self._queue: deque[_Queued] = deque()
         self._events = self._in_memory = 0
         self._changed = threading.Condition()
@@ -94,6 +98,10 @@ class Applier:
             self._changed.notify_all()
 
     def run(self) -> None:
+        with self._rolling:
+            self._apply_all()
+
+    def _apply_all(self) -> None:
         while True:
             with self._changed:
                 self._changed.wait_for(lambda: self._queue or self._finishing)
@@ -124,12 +132,15 @@ class Applier:
             self._busy_until = now + _BUSY_SECONDS
         if self._events > _BEHIND_EVENTS:
             self._behind_until = now + _BUSY_SECONDS
+        is_warm = self._warm_up.is_warm
+        # Only compiled rollouts let go of the interpreter's lock.
+        elsewhere = BatchedCalls(self._rolling, 1) if self.busy and self._warm_up.can_look_ahead else None
         for flow in self._flows.values():
-            flow.tick(commit.received, self._is_warm)
+            flow.tick(commit.received, is_warm)
             stored = {name: commit.stored[name] for name in flow.zones if name in commit.stored}
             if stored:
                 events = {name: it.events for name, it in stored.items()}
-                flow.take(events, commit.received, self._is_warm, behind=now < self._behind_until)
+                flow.take(events, commit.received, is_warm, behind=now < self._behind_until, elsewhere=elsewhere)
             for name, it in stored.items():
                 flow.zones[name].heard = commit.arrived
                 flow.zones[name].position = it.position

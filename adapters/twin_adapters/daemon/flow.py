@@ -10,6 +10,7 @@ from twin.forecasting.flow_snapshot import FlowSnapshot
 from twin.forecasting.outlook import FlowAnalysis, analyse_flow
 from twin.schema.events import Event
 from twin.schema.reports import JourneyReport, OrderReport
+from twin.util.batched_calls import BatchedCalls
 from twin_adapters.daemon.workers import FairLock
 from twin_adapters.daemon.zone import RunningZone
 from twin_adapters.sql.checkpoints import Checkpoint
@@ -52,9 +53,18 @@ class RunningFlow:
             zone.tick(now, warm=is_warm(name))
 
     def take(
-        self, commit: Mapping[str, Sequence[Event]], received: float, is_warm: Callable[[str], bool], *, behind: bool
+        self,
+        commit: Mapping[str, Sequence[Event]],
+        received: float,
+        is_warm: Callable[[str], bool],
+        *,
+        behind: bool,
+        elsewhere: BatchedCalls | None = None,
     ) -> None:
-        """Gives the twin a commit's events. Behind, only a sample of the orders is forecast; not yet warm, none."""
+        """Gives the twin a commit's events. Behind, only a sample of the orders is forecast; not yet warm, none.
+
+        Journeys' rollouts run `elsewhere` if that is given, and their forecasts are made before the lock is let go.
+        """
         began = time.thread_time()
         streams = [zip(events, repeat(self.zones[name])) for name, events in commit.items()]
         by_time = merge(*streams, key=lambda it: it[0].time) if len(streams) > 1 else streams[0]
@@ -63,11 +73,13 @@ class RunningFlow:
             with self.lock:
                 for name, zone in self.zones.items():
                     zone.twin.forecasting = is_warm(name) and not (behind and self._turns % _TURNS_PER_SAMPLE)
+                self.twin.roll_out_on(elsewhere)
                 for event, zone in turn:
                     try:
                         zone.twin.submit(event, received)
                     except Exception:
                         zone.note_failure("apply an event")
+                self._finish_forecasts()
                 self.twin.forget_ended()
         self.work_seconds += time.thread_time() - began
 
@@ -105,3 +117,11 @@ class RunningFlow:
         taken = {name: zone.checkpoint() for name, zone in self.zones.items()}
         complete = {name: checkpoint for name, checkpoint in taken.items() if checkpoint}
         return complete if len(complete) == len(taken) else {}
+
+    def _finish_forecasts(self) -> None:
+        """A step that fails is left out, and the rest are taken."""
+        while True:
+            with self.zones[self.name].guard("forecast an order"):
+                self.twin.finish_forecasts()
+                self.twin.roll_out_on(None)
+                return

@@ -60,7 +60,7 @@ class Ownership:
         saver = Checkpointer(writer, self.flows, covered)
         decoder = Decoder(options.site, options.zones)
         session = load_session(writer, options.site, options.client_id) if options.broker else None
-        self._applier = Applier(self.flows, self.journal, warm_up.is_warm, saver, yield_to_scrapes)
+        self._applier = Applier(self.flows, self.journal, warm_up, saver, yield_to_scrapes)
         self.intake = Intake(decoder, self.journal, self._applier)
         self.subscriber: Subscriber | None = None
         if options.broker and session:

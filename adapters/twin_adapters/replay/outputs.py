@@ -16,6 +16,7 @@ from twin.engine.zone import ZoneTwin
 from twin.forecasting.boosting import Trainer
 from twin.schema.events import Event
 from twin.schema.outlook import Outlook
+from twin.util.batched_calls import BatchedCalls
 from twin.util.local_time import HOUR
 from twin_adapters.garbage import rare_collections
 from twin_adapters.replay.sheets import DecisionSheet
@@ -23,6 +24,7 @@ from twin_adapters.replay.wanted import Outcome, Sheets, Wanted
 
 _OUTLOOK = TypeAdapter(Outlook)
 _EVENTS_PER_DRAIN = 1_000
+_ROLLOUTS_AT_ONCE = 40
 _LONGEST_SILENCE = 31 * 24 * HOUR
 _SWITCH_SECONDS = 1e-4
 """The thread of the rollouts needs the interpreter for a moment before and after each, and waits this long for it."""
@@ -39,7 +41,7 @@ def recording(site: Site, zones: Collection[str], wanted: Wanted, sheets: Sheets
         for flow in twin.flows.values():
             if len(flow.zones) > 1:
                 sys.setswitchinterval(_SWITCH_SECONDS)
-                flow.roll_out_on(rolling)
+                flow.roll_out_on(BatchedCalls(rolling, _ROLLOUTS_AT_ONCE))
                 for zone in flow.zones.values():
                     zone.forecasts.sample_every = wanted.zone_sample
         yield Recorder(twin, sheets)

@@ -191,7 +191,7 @@ def adjusted(given: NetworkInput, adjustments: Sequence[Adjustment]) -> NetworkI
     return given._replace(capacity=given.capacity._replace(adjustments=more))
 
 
-_NOTHING = NetworkQuery(np.zeros(0, np.int64), NO_TIMES, NO_TIMES, NO_TIMES, inf, 0.0, False, 16, 0)
+_NOTHING = NetworkQuery(np.zeros(0, np.int64), False, NO_TIMES, NO_TIMES, NO_TIMES, inf, 0.0, False, 16, 0)
 
 
 def _one_table(tasks: Sequence[Records], zones: int) -> Records:

@@ -125,6 +125,8 @@ class NetworkQuery(NamedTuple):
 
     orders: Ints
     """The keys of those whose completion is asked for."""
+    first_stays: bool
+    """Whether it is also asked when each of them next leaves a zone."""
     horizons: Floats
     """When to count. With any, the run also goes on until every order that is due at a cut-off has left."""
     cutoffs: Floats
@@ -167,7 +169,7 @@ class NetworkRollouts(NamedTuple):
     """A simulation's result. Each table has the run as its first index."""
 
     completions: Floats
-    """Seconds from now, for each order asked about."""
+    """Seconds from now, for each order asked about. With `first_stays`, as many columns follow for those."""
     counts: Records
     """By horizon and zone."""
     cutoffs: Records

@@ -69,7 +69,7 @@ def _simulate(given: NetworkInput, seed: int, strata: Ints, room: int) -> Networ
     horizons = len(query.horizons)
     cutoffs = len(query.cutoffs)
     out = NetworkRollouts(
-        np.empty((most, len(query.orders))),
+        np.empty((most, len(query.orders) * (1 + query.first_stays))),
         np.zeros((most, horizons, zones), inputs.COUNT),
         np.zeros((most, cutoffs), inputs.CUTOFF),
         np.zeros((most, cutoffs, zones)),

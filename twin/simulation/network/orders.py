@@ -173,6 +173,10 @@ def end_task(
         memory.zones[place].open_orders -= 1
         job.open_zones -= 1
         job.left_zones |= 1 << place
+        if job.asked != NONE and given.query.first_stays:
+            column = len(given.query.orders) + job.asked
+            if out.completions[run.number, column] < 0:
+                out.completions[run.number, column] = run.time - given.state.now
         if not job.open_zones:
             go_on(given, memory, out, index, 0.0)
 
