@@ -4,7 +4,8 @@
    takes for independent ones. That release is unpacked from this repository's history. They run in turn, and the
    figures are medians.
 2. Growth. The log's first tenth against all of it. With `--months`, the log against ten times as much: the same weeks
-   again and again by the site's clock, with new names.
+   again and again by the site's clock, with new names. The machine's speed drifts, so the short log's figures are
+   means of two runs before the long one and two after it.
 3. Flows. Two copies of the building in one site, replayed by one process and by two. Their files must be equal.
 
 Each program first replays a short log, so that no compiling is timed. Memory is the peak of the largest process.
@@ -20,7 +21,7 @@ import tempfile
 import time
 from datetime import datetime, timedelta
 from pathlib import Path
-from statistics import median
+from statistics import mean, median
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
@@ -110,9 +111,13 @@ def growth(folder, site, months):
     timezone = ZoneInfo(json.loads(site.read_text())["timezone"])
     tenth = sum(1 for _ in recorded()) // 10
     logs = (repeated(1, timezone), repeated(10, timezone)) if months else (recorded(tenth), recorded())
-    once, tenfold = (cost_of(TWIN, site, write_log(folder / "long.jsonl", it), "--journeys", "out.csv") for it in logs)
-    print(f"the short log: {once}\nthe long log: {tenfold}")
-    seconds, cpu_seconds, memory = (long / short for long, short in zip(tenfold, once, strict=True))
+    short, long = map(write_log, (folder / "once.jsonl", folder / "tenfold.jsonl"), logs)
+    costs = [cost_of(TWIN, site, log, "--journeys", "out.csv") for log in (short, short, long, short, short)]
+    tenfold = costs.pop(2)
+    once = Cost(*map(mean, zip(*costs, strict=True)))
+    each = ", ".join(f"{it.seconds:.1f}" for it in costs)
+    print(f"the short log: {once}, the mean of {each} s\nthe long log: {tenfold}")
+    seconds, cpu_seconds, memory = (more / less for more, less in zip(tenfold, once, strict=True))
     verdict(f"ten times the log: {seconds:.1f} × the time, and {cpu_seconds:.1f} × in CPU", "≤ 11 ×", seconds <= 11)
     verdict(f"ten times the log: {memory:.2f} × the memory", "< 2 ×", memory < 2)
 
