@@ -58,6 +58,19 @@ def test_every_zone_is_drawn_whole_at_both_sizes(page, twin, size):
         assert clipped(page, "#trail > *") == [], name
 
 
+@pytest.mark.parametrize("width", [390, 760, 1200, 1300, 1920])
+def test_a_cards_long_figures_each_stay_on_one_line(page, twin, width):
+    page.set_viewport_size({"width": width, "height": 900})
+    page.goto(twin.url)
+    script = """row => {
+        const figures = [...row.querySelectorAll("b")];
+        ["387%", "2.6\\u00a0min", "920", "120"].forEach((text, place) => { figures[place].textContent = text; });
+        const lines = figures.map(it => Math.round(it.offsetHeight / parseFloat(getComputedStyle(it).lineHeight)));
+        return [lines, row.scrollWidth - row.clientWidth];
+    }"""
+    assert page.locator(".card[data-key=packing] .figures").evaluate(script) == [[1, 1, 1, 1], 0]
+
+
 def test_an_order_is_found_with_its_forecast(page, twin):
     order = twin.api("zones/packing")["riskiest_orders"][0]["order"]
     page.goto(twin.url)
