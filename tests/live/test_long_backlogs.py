@@ -12,7 +12,7 @@ from twin.config.site import Site
 from twin.engine.site import SiteTwin
 from twin.engine.zone import ZoneTwin
 from twin.forecasting.flow_runs import question_for, run_flow
-from twin.forecasting.new_orders import NewOrderForecasts, StandInConditions, Start
+from twin.forecasting.new_orders import NewOrderForecasts, SimulationStart, StandInConditions
 from twin.simulation.network import heaps
 from twin.simulation.network.open_work import TaskTable
 from twin.util.errors import StaleCheckpointError
@@ -124,7 +124,7 @@ def test_a_stand_in_lasts_until_its_share_of_the_queue_is_done_and_never_lies_in
     def forecast(later, completed, pause=0.0):
         def build():
             builds.append(later)
-            return Start(given._replace(state=given.state._replace(now=now + later)), pause)
+            return SimulationStart(given._replace(state=given.state._replace(now=now + later)), pause)
 
         return forecasts.forecast(order, now + later, StandInConditions({"due"}, 0.0, completed), build, 1)()
 

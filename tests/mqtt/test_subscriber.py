@@ -26,7 +26,7 @@ class Collector:
     def has_room(self):
         return self.room
 
-    def is_behind(self):
+    def is_busy(self):
         return False
 
     def deliver(self, messages, acknowledge):

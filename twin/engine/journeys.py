@@ -12,7 +12,7 @@ from twin.engine.state import FlowState
 from twin.engine.zone import ZoneTwin
 from twin.forecasting.distribution import IssuedForecast, Quantiles
 from twin.forecasting.forecaster import NewOrder
-from twin.forecasting.new_orders import StandInConditions, Start
+from twin.forecasting.new_orders import SimulationStart, StandInConditions
 from twin.mirror import observations as seen
 from twin.mirror.journeys import Journey, JourneyTracker
 from twin.mirror.records import Order
@@ -149,8 +149,8 @@ class FlowJourneys:
             return None
         zones = self._zones.values()
 
-        def build() -> Start:
-            return Start(
+        def build() -> SimulationStart:
+            return SimulationStart(
                 self.network.build(now, figures, keep=True),
                 max(it.model.calendar.pause_left(now) for it in zones),
                 self._zones[zone].forecasts.as_first_zone(now) if zone == self._only_entry else None,

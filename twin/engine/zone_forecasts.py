@@ -13,7 +13,7 @@ from twin.forecasting.boosting import Trainer
 from twin.forecasting.deciles import deciles
 from twin.forecasting.distribution import Quantiles
 from twin.forecasting.forecaster import Circumstances, NewOrder
-from twin.forecasting.new_orders import FirstZone, StandInConditions, Start
+from twin.forecasting.new_orders import FirstZone, SimulationStart, StandInConditions
 from twin.forecasting.snapshot import AskedOrders
 from twin.mirror import observations as seen
 from twin.mirror.records import Order
@@ -189,9 +189,9 @@ class ZoneForecasts:
                 return None
             stations = {pick.station for pick in order.picks}
 
-            def build() -> Start:
+            def build() -> SimulationStart:
                 given = self._network.alone(now, figures, None if NOWHERE in stations else sorted(stations))
-                return Start(given, self._model.calendar.pause_left(now))
+                return SimulationStart(given, self._model.calendar.pause_left(now))
 
             return state.new_orders.forecast(order, now, self._conditions(), build, seed)
         parameters = state.parameters.get(state.estimates, now, state.forecaster.orders)

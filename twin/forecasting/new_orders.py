@@ -93,7 +93,7 @@ class FirstZone(NamedTuple):
     pause: float
 
 
-class Start(NamedTuple):
+class SimulationStart(NamedTuple):
     """What the simulation for a new order starts from."""
 
     network: NetworkInput
@@ -114,7 +114,7 @@ class NewOrderForecasts:
         order: Order,
         now: float,
         conditions: StandInConditions,
-        build: Callable[[], Start],
+        build: Callable[[], SimulationStart],
         seed: int,
         zone: str = "",
         elsewhere: BatchedCalls | None = None,
@@ -146,14 +146,16 @@ class NewOrderForecasts:
 
 
 def _simulated(
-    order: Order, conditions: StandInConditions, start: Start, seed: int, elsewhere: BatchedCalls | None
+    order: Order, conditions: StandInConditions, start: SimulationStart, seed: int, elsewhere: BatchedCalls | None
 ) -> StandIns:
     given, pause, first = start
     now, tasks = given.state[:2]
     coming, copies = _planned(order, conditions, given, tasks, pause)
     keys = order_key(order.id) + _KEY_STEP * np.arange(coming.count + 1)
+    if coming.count:
+        given = given._replace(state=given.state._replace(tasks=joined([tasks, copies()])))
     asked = asking(
-        given._replace(state=given.state._replace(tasks=joined([tasks, copies()]))) if coming.count else given,
+        given,
         orders=keys,
         first_stays=first is not None,
         fewest_runs=8 if len(tasks) > _MANY_TASKS else 16,

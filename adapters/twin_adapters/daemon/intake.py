@@ -63,7 +63,7 @@ class Intake:
     def has_room(self) -> bool:
         return self._unstored_bytes() < _WAITING_BYTES
 
-    def is_behind(self) -> bool:
+    def is_busy(self) -> bool:
         return self._applier.busy
 
     def deliver(self, messages: list[MqttMessage], acknowledge: Callable[[], None]) -> None:

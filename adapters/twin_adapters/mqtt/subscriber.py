@@ -21,9 +21,9 @@ from twin.util.errors import InputError
 from twin_adapters.mqtt.broker import SESSION_SECONDS, Broker, MqttVersion
 from twin_adapters.mqtt.connection import Connection
 from twin_adapters.mqtt.frames import MalformedError, acknowledgements
-from twin_adapters.mqtt.gathering import Gathering
 from twin_adapters.mqtt.message import MqttMessage
 from twin_adapters.mqtt.publishing import Publication, Publications
+from twin_adapters.mqtt.read_pauses import ReadPauses
 from twin_adapters.mqtt.tls import distrust
 from twin_adapters.mqtt.websocket import UpgradeRefusedError
 
@@ -47,7 +47,7 @@ class Sink(Protocol):
 
     def has_room(self) -> bool: ...
 
-    def is_behind(self) -> bool:
+    def is_busy(self) -> bool:
         """Whether messages would have to wait for their turn anyway."""
 
     def deliver(self, messages: list[MqttMessage], acknowledge: Callable[[], None]) -> None:
@@ -155,7 +155,7 @@ class Subscriber:
         connection.on_publish = self._publications.on_puback
         connection.on_disconnect = self._on_disconnect
         began = time.monotonic()
-        gathering = Gathering(began)
+        pauses = ReadPauses(began)
         try:
             while not self._stopping.is_set():
                 if self.subscribed:
@@ -165,7 +165,7 @@ class Subscriber:
                 self._publications.observe(messages, reading)
                 if messages:
                     self._sink.deliver(messages, partial(self._acknowledge, connection, acknowledgements(messages)))
-                    if pause := gathering.pause_after(messages, time.monotonic(), self._sink.is_behind()):
+                    if pause := pauses.after(messages, time.monotonic(), self._sink.is_busy()):
                         time.sleep(pause)
         except OSError:
             if self.connected and not self._publications.awaits_acknowledgement:

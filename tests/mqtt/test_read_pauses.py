@@ -2,22 +2,22 @@
 
 import pytest
 
-from twin_adapters.mqtt.gathering import Gathering
 from twin_adapters.mqtt.message import MqttMessage
+from twin_adapters.mqtt.read_pauses import ReadPauses
 
 READ_SECONDS = 0.001
 
 
-def reads(published, window, is_behind, size=150, seconds=4.0):
+def reads(published, window, is_busy, size=150, seconds=4.0):
     """The time and the count of each read. Its messages are acknowledged at the next one, as a pause delays that."""
-    gathering, found = Gathering(0.0), []
+    pauses, found = ReadPauses(0.0), []
     now, taken, unacknowledged = 0.0, 0, 0
     while now < seconds:
         count = unacknowledged = min(int(published(now)) - taken, window - unacknowledged)
         taken += count
         if count:
             found.append((now, count))
-            now += gathering.pause_after([MqttMessage("t", b"x" * size)] * count, now, is_behind)
+            now += pauses.after([MqttMessage("t", b"x" * size)] * count, now, is_busy)
         now += READ_SECONDS
     return found
 
@@ -26,10 +26,10 @@ def steady(now):
     return 400 + 2_000 * now
 
 
-def test_a_twin_that_is_behind_reads_less_often_and_takes_as_much():
-    level, behind = reads(steady, 1_000, False), reads(steady, 1_000, True)
-    assert len(behind) < len(level) / 4
-    assert sum(count for _, count in behind) == pytest.approx(steady(4), rel=0.02)
+def test_a_busy_twin_reads_less_often_and_takes_as_much():
+    calm, busy = reads(steady, 1_000, False), reads(steady, 1_000, True)
+    assert len(busy) < len(calm) / 4
+    assert sum(count for _, count in busy) == pytest.approx(steady(4), rel=0.02)
 
 
 @pytest.mark.parametrize("window", [10, 20, 32, 64])

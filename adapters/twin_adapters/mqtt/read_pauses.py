@@ -10,10 +10,10 @@ _WINDOW_SHARE = 0.25
 _RATE_SECONDS = 0.25
 
 
-class Gathering:
+class ReadPauses:
     """The pauses of one connection.
 
-    They are longer while the twin is behind, which leaves it the time of many small commits. A broker stops sending
+    They are longer while events queue, which saves the twin the time of many small commits. A broker stops sending
     once its window of unacknowledged messages is full, so a pause gathers at most a quarter of the largest read.
     """
 
@@ -23,8 +23,8 @@ class Gathering:
         self._count = 0
         self._rate = 0.0
 
-    def pause_after(self, messages: Sequence[MqttMessage], now: float, is_behind: bool) -> float:
-        """In seconds."""
+    def after(self, messages: Sequence[MqttMessage], now: float, is_busy: bool) -> float:
+        """The seconds to wait after a read that gave these messages."""
         count = len(messages)
         self._largest_read = max(self._largest_read, count)
         self._count += count
@@ -37,6 +37,6 @@ class Gathering:
         size = sum([len(it.payload) for it in messages])
         usual = _SHORT_SECONDS if count < _FEW_MESSAGES and size < _FEW_BYTES else 0.0
         wanted = min(_MANY_MESSAGES, _MANY_BYTES * count / max(size, 1), _WINDOW_SHARE * self._largest_read)
-        if not is_behind or not self._rate or wanted <= _FEW_MESSAGES or count >= 2 * wanted:
+        if not is_busy or not self._rate or wanted <= _FEW_MESSAGES or count >= 2 * wanted:
             return usual
         return max(min(wanted / self._rate, _LONG_SECONDS), usual)
